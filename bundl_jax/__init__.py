@@ -1,0 +1,1 @@
+"""Train EEG seizure detectors on imperfect labels."""

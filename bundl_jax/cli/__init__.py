@@ -1,0 +1,1 @@
+"""The `bundl` command: one thin module per subcommand."""

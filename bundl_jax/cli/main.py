@@ -1,0 +1,33 @@
+"""Entry point of `bundl`."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from bundl_jax import console
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args)`.
+COMMANDS: dict[str, str] = {}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    argv = sys.argv[1:] if argv is None else argv
+    parser = argparse.ArgumentParser(
+        prog="bundl", description="Seizure detection on EEG. Research software, not for diagnosis."
+    )
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        # Import only the chosen command: together they take seconds to load.
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"bundl_jax.cli.{name.replace('-', '_')}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    with console.command():
+        args.run(args)
+
+
+if __name__ == "__main__":
+    main()

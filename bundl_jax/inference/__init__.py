@@ -1,0 +1,1 @@
+"""Saved models and what one does with them."""

@@ -1,0 +1,1 @@
+"""Training steps, lanes, devices and checkpoints."""

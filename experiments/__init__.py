@@ -1,0 +1,1 @@
+"""Cross-validated sweeps: `python -m experiments.run --config=configs/NAME.py`."""

@@ -1,0 +1,43 @@
+"""Package definition. Ranges live here; the exact tested versions are in requirements*.txt."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+setup(
+    name="bundl-jax",
+    version="0.1.0",
+    description="Train EEG seizure detectors on imperfect labels, in JAX.",
+    long_description=(Path(__file__).parent / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.11",
+    packages=find_packages(include=["bundl_jax*", "experiments*"]),
+    package_data={"": ["py.typed", "templates/*", "*.json"]},
+    install_requires=[
+        "absl-py>=2.1",
+        "charset-normalizer>=3.3",
+        "chex>=0.1.90",
+        "edfio>=0.4.10",
+        "filelock>=3.16",
+        "flax>=0.12",
+        "jax>=0.10.2",
+        "jaxtyping>=0.3",
+        "jinja2>=3.1",
+        "matplotlib>=3.9",
+        "ml-collections>=1.1",
+        "mne>=1.10",
+        "numpy>=2.1",
+        "openpyxl>=3.1",
+        "optax>=0.2.6",
+        "orbax-checkpoint>=0.11.30",
+        "pandas>=2.2",
+        "rich>=13.7",
+        "scikit-learn>=1.5",
+        "scipy>=1.14",
+        "tensorboardX>=2.6",
+        "timescoring>=0.0.7",
+    ],
+    extras_require={"torch": ["torch>=2.6"]},
+    entry_points={"console_scripts": ["bundl = bundl_jax.cli.main:main"]},
+)
