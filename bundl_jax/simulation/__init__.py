@@ -1,0 +1,1 @@
+"""Simulated EEG with known seizures, and label noise for any corpus."""
