@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bundl_jax.evaluation.event_metrics import event_metrics
+from bundl_jax.evaluation.threshold import choose_threshold
+from tests.support.predictions import make_prediction, pulses
+
+
+def test_the_lowest_threshold_strictly_under_the_limit():
+    # An hour without seizure, with 1 min at 0.6 and 2 min at 0.35: exactly 3 min/h up to 0.35.
+    probability = pulses(3700, (0, 100, 0.9), (200, 260, 0.6), (300, 420, 0.35))
+    validation = [make_prediction(probability, [(0, 100)])]
+    assert choose_threshold(validation, smoothing_s=0) == (0.36, False)
+    assert choose_threshold(validation, smoothing_s=0, max_fpr_min_per_h=4) == (0.1, False)
+    assert choose_threshold(validation, smoothing_s=0, max_fpr_min_per_h=1) == (0.61, False)
+
+
+def test_clean_labels_are_not_used():
+    validation = [make_prediction(pulses(100, (0, 50, 0.7)), [(0, 30)], clean=[(0, 50)])]
+    assert choose_threshold(validation, smoothing_s=0) == (0.71, False)
+
+
+@pytest.mark.parametrize(
+    "validation",
+    [
+        [make_prediction(np.full(60, 0.9))],
+        [make_prediction(np.full(60, np.nan))],
+        [make_prediction(np.zeros(60), [(0, 60)])],
+        [],
+    ],
+    ids=["always on", "not finite", "only seizure", "nothing"],
+)
+def test_a_limit_that_is_not_shown_to_hold_is_flagged(validation):
+    assert choose_threshold(validation, smoothing_s=3) == (0.8, True)
+
+
+@given(st.integers(0, 1000))
+def test_it_agrees_with_the_reported_false_positive_rate(seed):
+    probability = np.random.default_rng(seed).beta(1, 2, 150)
+    timing = {"window_s": 16, "step_s": 4, "duration_s": 613.3}
+    validation = [make_prediction(probability, [(100.5, 217)], **timing)]
+    threshold, flagged = choose_threshold(validation, smoothing_s=12)
+    assert not flagged
+    assert event_metrics(validation, threshold, 12)["fpr_min_per_h"] < 3
+    assert event_metrics(validation, threshold - 0.01, 12)["fpr_min_per_h"] >= 3
