@@ -1,0 +1,188 @@
+"""Computing a montage from whatever channels were recorded.
+
+Each recorded channel is the difference between two points, so the channels form a graph. The
+difference between any two connected points is a signed sum along a path. That one rule covers
+referential files, bipolar files in any order or polarity, and odd references such as CS2 or Cz.
+"""
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from bundl_jax.data.montages import (
+    COMMON_REFERENCES,
+    MODERN_NAMES,
+    MONTAGES,
+    channel_electrodes,
+    montage_electrodes,
+    split_label,
+    standard_montage_name,
+)
+from bundl_jax.errors import UserError
+
+MAX_INTERPOLATED = 4
+_MNE_LOG_LOCK = threading.RLock()
+
+Weights = Float[np.ndarray, " recorded"]
+# For each point: its neighbours, each with the channel and the sign that give neighbour - point.
+Graph = dict[str, dict[str, tuple[int, float]]]
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The montage is `weights @ recorded[picks]`.
+
+    Attributes:
+        repeats: Pairs of a picked channel and a later one that names the same electrodes.
+    """
+
+    picks: tuple[int, ...]
+    weights: Float[np.ndarray, "channels picks"]
+    repeats: tuple[tuple[int, int], ...]
+    warnings: tuple[str, ...]
+
+
+def derive(
+    name: str,
+    labels: Sequence[str],
+    montage: str,
+    interpolate: bool = False,
+    unusable: Mapping[int, str] | None = None,
+) -> Derivation:
+    """Finds how to compute `montage` from the channels `labels`, or says why it cannot be done.
+
+    Args:
+        name: What errors call the recording.
+        unusable: Channels to leave out, each with a reason such as "is marked bad".
+    """
+    unusable = unusable or {}
+    needed = montage_electrodes(montage)
+    pairs = {i: pair for i, label in enumerate(labels) if (pair := split_label(label))}
+    if not pairs:
+        raise UserError(
+            f"{name} has no 10-20 electrodes (such as Fp1 or C3) among its channels: "
+            f"{name_a_few([repr(label) for label in labels])}."
+        )
+    # Numbered inputs can also be called 01 and 02, so a true O1 or O2 goes first.
+    order = sorted(pairs.keys() - unusable.keys(), key=lambda i: (labels[i][0] == "0", i))
+    graph, repeats = _connect({i: pairs[i] for i in order})
+    missing = [electrode for electrode in needed if electrode not in graph]
+    present = [electrode for electrode in needed if electrode in graph]
+
+    potentials = _potentials(graph, present[0], len(labels)) if present else {}
+    one_reference = all(electrode in potentials for electrode in present)
+    if montage == "average" and not one_reference:
+        raise UserError(
+            f"{name} holds bipolar channels or several references, from which the 'average' "
+            "montage cannot be derived; use a model or config with the 'double_banana' montage."
+        )
+    warnings = []
+    if missing:
+        can_interpolate = one_reference and len(missing) <= MAX_INTERPOLATED
+        if not (interpolate and can_interpolate):
+            causes = [
+                f"{labels[i]!r} {why}"
+                for i, why in unusable.items()
+                if set(pairs.get(i, ())) & set(missing)
+            ]
+            raise _missing_error(name, montage, missing, causes, can_interpolate)
+        estimates = _spline_weights(present, missing) @ [potentials[e] for e in present]
+        potentials.update(zip(missing, estimates, strict=True))
+        warnings.append(f"{_spell(missing)} missing: interpolated from the other electrodes.")
+
+    if montage == "average":
+        weights = np.array([potentials[electrode] for electrode in needed])
+        weights -= weights.mean(axis=0)
+    else:
+        rows = []
+        for channel in MONTAGES[montage]:
+            plus, minus = channel_electrodes(channel)
+            known = _potentials(graph, minus, len(labels)) if not missing else potentials
+            if plus not in known:
+                raise UserError(
+                    f"{name} has no channel {channel}, and no common reference to derive it from."
+                )
+            rows.append(known[plus] - known[minus])
+        weights = np.array(rows)
+
+    picks = tuple(np.flatnonzero(np.abs(weights).max(axis=0) > 1e-12).tolist())
+    suffixes = sorted({pairs[i][1] for i in picks} & COMMON_REFERENCES - {""})
+    if len(suffixes) > 1:
+        warnings.append(f"Channels name the references {', '.join(suffixes)}: taken to be one.")
+    used_repeats = tuple(pair for pair in repeats if pair[0] in picks)
+    return Derivation(picks, weights[:, picks], used_repeats, tuple(warnings))
+
+
+def name_a_few(names: Sequence[str], limit: int = 5) -> str:
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def _connect(pairs: Mapping[int, tuple[str, str]]) -> tuple[Graph, list[tuple[int, int]]]:
+    graph: Graph = defaultdict(dict)
+    repeats = []
+    for index, (plus, minus) in pairs.items():
+        minus = "" if minus in COMMON_REFERENCES else minus
+        if plus not in graph[minus]:
+            graph[minus][plus] = (index, 1.0)
+            graph[plus][minus] = (index, -1.0)
+        elif graph[minus][plus][1] > 0:
+            repeats.append((graph[minus][plus][0], index))
+    return dict(graph), repeats
+
+
+def _potentials(graph: Graph, origin: str, n_recorded: int) -> dict[str, Weights]:
+    """Every point connected to `origin`, minus `origin`, each along a shortest path."""
+    potentials = {origin: np.zeros(n_recorded)}
+    queue = [origin]
+    for point in queue:
+        for neighbour, (index, sign) in graph[point].items():
+            if neighbour not in potentials:
+                potentials[neighbour] = potentials[point].copy()
+                potentials[neighbour][index] += sign
+                queue.append(neighbour)
+    return potentials
+
+
+def _spline_weights(present: list[str], missing: list[str]) -> Float[np.ndarray, "missing present"]:
+    """MNE's spherical-spline interpolation as a matrix, found by applying it to an identity."""
+    import mne
+
+    with quiet_mne():
+        info = mne.create_info(present + missing, sfreq=1.0, ch_types="eeg")
+        raw = mne.io.RawArray(np.eye(len(present) + len(missing), len(present)), info)
+        raw.set_montage(standard_montage_name())
+        raw.info["bads"] = missing
+        return raw.interpolate_bads(origin=(0.0, 0.0, 0.04)).get_data()[len(present) :]
+
+
+def _spell(electrodes: Sequence[str]) -> str:
+    return ", ".join(f"{e}/{MODERN_NAMES[e]}" if e in MODERN_NAMES else e for e in electrodes)
+
+
+def _missing_error(
+    name: str, montage: str, missing: list[str], causes: list[str], can_interpolate: bool
+) -> UserError:
+    because = f" ({name_a_few(causes, 3)})" if causes else ""
+    remedy = (
+        "turn on `interpolate` to estimate what is missing from the other electrodes"
+        if can_interpolate
+        else f"interpolation needs a common reference and at most {MAX_INTERPOLATED} missing"
+    )
+    return UserError(
+        f"{name} lacks {_spell(missing)}{because}, which the {montage!r} montage needs; {remedy}."
+    )
+
+
+@contextmanager
+def quiet_mne() -> Iterator[None]:
+    """Keeps MNE off stdout. Its log level is global, so threads take turns."""
+    import mne
+
+    with _MNE_LOG_LOCK, mne.use_log_level("error"):
+        yield

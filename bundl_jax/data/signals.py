@@ -1,0 +1,118 @@
+"""Signals that are computed from recorded channels, and the scan for stretches without EEG."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.ndimage import binary_opening
+
+from bundl_jax.data.derivation import name_a_few
+from bundl_jax.data.recording import Signal
+from bundl_jax.data.resampling import Reader, Samples
+
+# Samples per channel that are held in memory at once.
+PIECE_SAMPLES = 2**16
+MIN_FLAT_S = 2
+# Anything larger is no voltage, and its square would overflow float32.
+_MAX_MICROVOLTS = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class DerivedSignal:
+    """A `Signal` whose channels are weighted sums of recorded ones."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    n_samples: int
+    warnings: tuple[str, ...]
+    recorded_labels: tuple[str, ...]
+    read_recorded: Reader
+    weights: Float[np.ndarray, "channels recorded"]
+
+    def read(self, start: int, stop: int) -> Samples:
+        """Microvolts. As in a slice, a range past the end is cut short."""
+        start, stop = max(start, 0), min(stop, self.n_samples)
+        if stop <= start:
+            return np.empty((len(self.channels), 0))
+        recorded = self.read_recorded(start, stop)
+        invalid = ~np.isfinite(recorded)
+        if not invalid.any():
+            return self.weights @ recorded
+        # 0 x NaN is NaN, which would spoil the channels that do not use the faulty electrode.
+        samples = self.weights @ np.where(invalid, 0, recorded)
+        samples[(self.weights != 0) @ invalid] = np.nan
+        return samples
+
+
+class CheckedReader:
+    """Reads a signal, notes its flat and non-finite seconds, and bridges the non-finite samples.
+
+    It looks at the channels as recorded, since re-referencing hides a dead electrode.
+    """
+
+    def __init__(self, signal: Signal) -> None:
+        self._weights = None
+        self._labels, self._read = signal.channels, signal.read
+        if isinstance(signal, DerivedSignal):
+            self._weights = signal.weights
+            self._labels, self._read = signal.recorded_labels, signal.read_recorded
+        self._block = max(2, round(signal.sfreq))
+        self._block_s = self._block / signal.sfreq
+        shape = len(self._labels), -(-signal.n_samples // self._block)
+        self._flat, self._invalid = np.zeros(shape, bool), np.zeros(shape, bool)
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples = np.asarray(self._read(start, stop), np.float64)
+        blocks = np.arange(start // self._block, -(-stop // self._block))
+        edges = np.maximum(blocks * self._block - start, 0)
+        low = np.minimum.reduceat(samples, edges, axis=1)
+        high = np.maximum.reduceat(samples, edges, axis=1)
+        invalid = ~((low > -_MAX_MICROVOLTS) & (high < _MAX_MICROVOLTS))
+        whole = np.diff(edges, append=stop - start) == self._block
+        self._flat[:, blocks] |= np.isclose(low, high, rtol=1e-12, atol=0) & whole & ~invalid
+        self._invalid[:, blocks] |= invalid
+        if invalid.any():
+            samples = np.array([_bridge(row) for row in samples])
+        return samples if self._weights is None else self._weights @ samples
+
+    def warnings(self, start_s: float = 0.0, stop_s: float = np.inf) -> list[str]:
+        """What was found between these times, in the parts that have been read."""
+        begins_s = np.arange(self._flat.shape[1]) * self._block_s
+        inside = (begins_s + self._block_s > start_s) & (begins_s < stop_s)
+        flat = binary_opening(self._flat, np.ones((1, MIN_FLAT_S), bool))
+        return [
+            self._describe(problem, found & inside, start_s)
+            for problem, found in [
+                ("Flat signal", flat),
+                ("Non-finite samples (bridged by straight lines)", self._invalid),
+            ]
+            if (found & inside).any()
+        ]
+
+    def _describe(
+        self, problem: str, found: Bool[np.ndarray, "channels blocks"], start_s: float
+    ) -> str:
+        labels = [self._labels[row] for row in np.flatnonzero(found.any(axis=1))]
+        where = "every channel" if len(labels) == len(self._labels) else name_a_few(labels)
+        blocks = np.flatnonzero(found.any(axis=0))
+        first_s = max(0.0, blocks[0] * self._block_s - start_s)
+        return (
+            f"{problem} in {where} during {len(blocks) * self._block_s:.0f} s, "
+            f"first at {first_s:.0f} s."
+        )
+
+
+def signal_warnings(signal: Signal) -> list[str]:
+    """Reads a signal through, piece by piece, and reports its flat and non-finite stretches."""
+    reader = CheckedReader(signal)
+    second = max(2, round(signal.sfreq))
+    step = max(1, PIECE_SAMPLES // second) * second
+    for start in range(0, signal.n_samples, step):
+        reader.read(start, min(start + step, signal.n_samples))
+    return reader.warnings()
+
+
+def _bridge(row: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:
+    """Lines, because zeros would be a step as high as the channel's offset, and ring."""
+    valid = np.flatnonzero(np.abs(row) < _MAX_MICROVOLTS)
+    return np.interp(np.arange(len(row)), valid, row[valid]) if len(valid) else np.zeros_like(row)
