@@ -10,14 +10,15 @@ import numpy as np
 from bundl_jax.data.labels import events_by_rater, flatten_events, join_events
 from bundl_jax.data.recording import Event, Recording
 from bundl_jax.errors import UserError, unknown_name
+from bundl_jax.simulation.rater_noise import HELSINKI_EXPERT
 from bundl_jax.storage import stable_seed
 
 _RAND_SHIFT_S = 30.0
 _RAND_OVERLAP_S = 5.0
 _UNDER_FLOOR_S = 29.0
 
-# From a seizure, the recording's length and a generator, to the seizure as it gets marked.
-_Move = Callable[[Event, float, np.random.Generator], Event]
+# From a seizure, the recording's length and a generator, to the seizure as it gets marked, if at all.
+_Move = Callable[[Event, float, np.random.Generator], Event | None]
 
 
 def add_label_noise(recording: Recording, noise: str, seed: int) -> Recording:
@@ -35,14 +36,19 @@ def add_label_noise(recording: Recording, noise: str, seed: int) -> Recording:
         "rand": _shift,
         "over": partial(_lengthen, share),
         "under": partial(_shorten, share),
+        "raters": HELSINKI_EXPERT.mark,
     }
     rng = np.random.default_rng(stable_seed("label noise", seed, recording.name, kind, share))
     noisy: list[Event] = []
     for rater, events in events_by_rater(recording).items():
         pieces = flatten_events(events)
+        seizures = join_events(pieces)
         marked: list[Event] = []
-        for seizure in join_events(pieces):
-            marked += _stretch(pieces, seizure, moves[kind](seizure, recording.duration_s, rng))
+        for seizure in seizures:
+            if moved := moves[kind](seizure, recording.duration_s, rng):
+                marked += _stretch(pieces, seizure, moved)
+        if kind == "raters":
+            marked += HELSINKI_EXPERT.invent(seizures, recording.duration_s, rng)
         inside = (_clip(event, recording.duration_s) for event in marked)
         noisy += (replace(event, rater=rater) for event in flatten_events(inside))
     return replace(

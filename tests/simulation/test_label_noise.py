@@ -10,7 +10,7 @@ from bundl_jax.data.recording import Event, Recording
 from bundl_jax.errors import UserError
 from bundl_jax.simulation.label_noise import add_label_noise, noise_direction
 
-NOISES = ["rand", "over_0.1", "over_1.5", "under_0.3"]
+NOISES = ["rand", "over_0.1", "over_1.5", "under_0.3", "raters"]
 
 
 def recording_with(*events, **fields):
