@@ -110,7 +110,9 @@ class _EdfChannels:
     So each rate is opened apart.
     """
 
-    def __init__(self, path: Path, header: EdfHeader, channels: Sequence[int], fastest: int):
+    def __init__(
+        self, path: Path, header: EdfHeader, channels: Sequence[int], fastest: int
+    ) -> None:
         self._path, self._header, self._fastest = path, header, fastest
         counts = header.samples_per_record
         self._raws = {}

@@ -115,7 +115,8 @@ def _parse_header(path: Path) -> EdfHeader:
 
     is_bdf = fixed.startswith(b"\xff")
     labels = [text.strip().decode("latin-1") for text in fields["label"]]
-    signals = [i for i, label in enumerate(labels) if label not in _ANNOTATION_LABELS]
+    notes = [i for i, label in enumerate(labels) if label.strip("\0 ") in _ANNOTATION_LABELS]
+    signals = [i for i in range(len(labels)) if i not in notes]
     counts = [_count(path, "samples per record", text) for text in fields["samples per record"]]
     sizes = [count * (3 if is_bdf else 2) for count in counts]
     record_s = _number(path, "record duration", fixed[244:252])
@@ -157,9 +158,7 @@ def _parse_header(path: Path) -> EdfHeader:
         record_s=record_s,
         header_bytes=header_bytes,
         record_bytes=sum(sizes),
-        annotation_spans=tuple(
-            (sum(sizes[:i]), sizes[i]) for i, x in enumerate(labels) if x in _ANNOTATION_LABELS
-        ),
+        annotation_spans=tuple((sum(sizes[:i]), sizes[i]) for i in notes),
         warnings=tuple(warnings),
     )
 

@@ -14,6 +14,7 @@ from bundl_jax.data.signals import PIECE_SAMPLES, CheckedReader
 from bundl_jax.errors import UserError
 
 CHEBYSHEV_STOPBAND_DB = 40.0
+MAX_SFREQ = 100_000.0
 # A piece's margin lasts until the filter's slowest mode has decayed to this.
 _MARGIN_DECAY = 1e-9
 # Tables give durations with two decimals, so a span may end this far past its signal.
@@ -64,7 +65,8 @@ class FilteredSpan:
         sfreq, high_hz = self._signal.sfreq, self._preprocessing.high_hz
         if sfreq / 2 < high_hz:
             warnings.append(
-                f"Sampled at {sfreq:g} Hz, so the band from {sfreq / 2:g} to {high_hz:g} Hz is empty."
+                f"Sampled at only {sfreq:g} Hz: the band from {sfreq / 2:g} to {high_hz:g} Hz "
+                "is empty."
             )
         return warnings + self._reader.warnings(*self._span_s)
 
@@ -93,6 +95,11 @@ def _check_span(
         raise UserError(
             f"The signal is sampled at {signal.sfreq:g} Hz, too slowly to hold any of the band "
             f"from {preprocessing.low_hz:g} to {preprocessing.high_hz:g} Hz."
+        )
+    if signal.sfreq > MAX_SFREQ:
+        raise UserError(
+            f"The signal is sampled at {signal.sfreq:g} Hz, and the limit is {MAX_SFREQ:g} Hz; "
+            "check its header, or downsample it."
         )
     available_s = signal.n_samples / signal.sfreq
     stop_s = start_s + duration_s

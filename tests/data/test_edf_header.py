@@ -1,0 +1,159 @@
+from datetime import datetime
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bundl_jax.data.edf import EdfSource, read_annotations, read_header
+from bundl_jax.data.montages import ELECTRODES
+from bundl_jax.errors import UserError
+from tests.support.edf import write_edf
+
+RECORD_COUNT_AT, CHANNEL_COUNT_AT = 236, 252
+
+
+def overwrite(path, offset, content):
+    with path.open("rb+") as file:
+        file.seek(offset)
+        file.write(content)
+    return path
+
+
+def write_annotation_records(path, records):
+    """An EDF+D file of one-second records with exactly these bytes in its annotation channel."""
+    write_edf(path, duration_s=len(records), annotations=[(0, None, "room" * 20)])
+    header = read_header(path)
+    ((offset, size),) = header.annotation_spans
+    for index, content in enumerate(records):
+        at = header.header_bytes + index * header.record_bytes + offset
+        overwrite(path, at, content.ljust(size, b"\0"))
+    return overwrite(path, 192, b"EDF+D")
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+def test_header_and_annotations(tmp_path, name):
+    start = datetime(2021, 3, 4, 23, 59, 58)
+    annotations = [(0.25, 0.0, "+1"), (1.5, 2.25, "Anfall ü")]
+    path = write_edf(
+        tmp_path / name, duration_s=4, record_s=0.5, start=start, annotations=annotations
+    )
+    header = read_header(path)
+    assert (header.duration_s, header.start, header.warnings) == (4, start, ())
+    assert (header.labels, header.sfreqs) == (ELECTRODES, (256,) * 19)
+    assert read_annotations(path) == annotations
+
+
+def test_real_annotations(shared_data):
+    folder = shared_data / "edf"
+    assert read_annotations(folder / "MB0400FU.EDF") == [
+        (0, 0, "Segment: REC START ALLE EEG"),
+        (1.14, 0, "A1+A2 OFF"),
+    ]
+    assert read_annotations(folder / "test_utf8_annotations.edf")[1] == (2, 0.5, "仰卧")
+    assert read_annotations(folder / "SC4001EC-Hypnogram.edf")[1] == (30630, 120, "Sleep stage 1")
+    assert read_annotations(folder / "chb01_03_Seizure.edf") == []
+    assert read_header(folder / "test_uneven_samp.edf").sfreqs == (100, 12.8)
+    assert read_header(shared_data / "siena/PN00/PN00-1.edf").start == datetime(
+        2016, 1, 1, 19, 39, 33
+    )
+
+
+def test_gaps_are_closed_and_annotations_move_with_their_samples(tmp_path):
+    path = write_annotation_records(
+        tmp_path / "a.edf",
+        [
+            b"+0.5\x14\x14\0+0.75\x14before\x14\0",
+            b"+1.5\x14\x14\0+2\x15100\x14across\x14\0+50\x14inside\x14\0",
+            b"+101.5\x14\x14\0+102\x151\x14apr\xe8s\x14\0",
+            b"+102.5\x14\x14\0",
+        ],
+    )
+    assert read_annotations(path) == [
+        (0.25, 0, "before"),
+        (1.5, 1, "across"),
+        (2, 0, "inside"),
+        (2.5, 1, "après"),
+    ]
+    signal = EdfSource(path).open("average")
+    assert read_header(path).duration_s == signal.n_samples / signal.sfreq == 4
+    (warning,) = signal.warnings
+    assert "1 gap(s), 99 s in all, the first at 2 s" in warning
+
+
+@pytest.mark.parametrize(
+    ("keep_bytes", "message"),
+    [
+        (0, "is empty"),
+        (100, "is truncated: it ends inside its header"),
+        (3000, "is truncated: it ends inside its header"),
+        (-1, "is truncated: it holds 9 s of the 10 s"),
+        (50_000, "is truncated: it holds 4 s of the 10 s"),
+    ],
+)
+def test_truncated_file(tmp_path, keep_bytes, message):
+    path = write_edf(tmp_path / "cut.edf")
+    path.write_bytes(path.read_bytes()[:keep_bytes])
+    with pytest.raises(UserError, match=f"cut.edf {message}"):
+        EdfSource(path).open("average")
+
+
+@pytest.mark.parametrize(("promised", "warning"), [(b"-1", ""), (b"7 ", "promises 7 s")])
+def test_unfinished_recording_is_read_to_its_last_whole_record(tmp_path, promised, warning):
+    path = write_edf(tmp_path / "a.edf")
+    expected = EdfSource(path).open("average").read(0, 9 * 256)
+    overwrite(path, RECORD_COUNT_AT, promised).write_bytes(path.read_bytes()[:-100])
+    signal = EdfSource(path).open("average")
+    np.testing.assert_array_equal(signal.read(0, 10**6), expected)
+    assert warning in signal.warnings[0]
+    assert "no whole data record" in signal.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("offset", "content", "message"),
+    [
+        (0, b"<!DOCTYPE html>", "not an EDF or BDF file: it starts with '<!DOCTYPE"),
+        (CHANNEL_COUNT_AT, b"9999", "9999 channels, and the limit is 2048"),
+        (CHANNEL_COUNT_AT, b"0   ", "holds no signals"),
+        (RECORD_COUNT_AT, b"many", "number of records is 'many'"),
+        (244, b"0", "record duration is '0'"),
+        (184, b"256 ", "header size is '256'"),
+    ],
+)
+def test_bad_header(tmp_path, offset, content, message):
+    with pytest.raises(UserError, match=message):
+        read_header(overwrite(write_edf(tmp_path / "a.edf"), offset, content))
+
+
+def test_missing_file(tmp_path):
+    for attempt in (read_header, lambda path: EdfSource(path).identity()):
+        with pytest.raises(UserError, match=r"absent\.edf: No such file"):
+            attempt(tmp_path / "absent.edf")
+
+
+def test_invalid_date_is_no_obstacle(tmp_path):
+    path = overwrite(write_edf(tmp_path / "a.edf"), 168, b"00.00.00")
+    assert read_header(path).start is None
+    assert EdfSource(path).open("average").n_samples == 2560
+
+
+@pytest.fixture(scope="module")
+def sound_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("edf") / "a.edf"
+    return write_edf(path, duration_s=2, sfreq=32, annotations=[(1, 0.5, "note")])
+
+
+@given(
+    st.integers(0, 255) | st.integers(256, 8000),
+    st.binary(min_size=1, max_size=8) | st.text("-0123456789.e ", min_size=1).map(str.encode),
+)
+def test_a_damaged_file_is_read_or_refused_by_name(sound_file, offset, content):
+    path = sound_file.with_name("damaged.edf")
+    path.write_bytes(sound_file.read_bytes())
+    overwrite(path, offset, content)
+    try:
+        read_annotations(path)
+        signal = EdfSource(path).open("average")
+        assert np.isfinite(signal.read(0, signal.n_samples)).all()
+    except UserError as error:
+        assert "damaged.edf" in str(error)
