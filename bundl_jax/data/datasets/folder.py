@@ -1,0 +1,225 @@
+"""A lab's own folder: EDF files with one table of seizures, or with annotations of their own."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from bundl_jax.data.cells import infer_decimal_mark
+from bundl_jax.data.datasets.builder import CorpusBuilder
+from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files
+from bundl_jax.data.datasets.marks import MarkReader
+from bundl_jax.data.datasets.options import ReadOptions
+from bundl_jax.data.datasets.rows import Row, rows
+from bundl_jax.data.derivation import name_a_few
+from bundl_jax.data.edf import read_annotations
+from bundl_jax.data.recording import Event, Recording
+from bundl_jax.data.tables import read_table
+from bundl_jax.data.text import match_key
+from bundl_jax.errors import UserError
+
+_TABLE = r".*\.(csv|tsv|txt|xlsx|xlsm|xls|ods)"
+_SPELLINGS = {
+    "file": ("file", "filename", "file_name", "recording"),
+    "subject": ("subject", "subject_id", "patient", "patient_id"),
+    "rater": ("rater", "annotator", "reviewer"),
+    "confidence": ("confidence",),
+    "onset": ("onset", "start", "start_time", "seizure_onset", "seizure_start"),
+    "offset": ("offset", "end", "stop", "end_time", "stop_time", "seizure_offset", "seizure_end"),
+    "duration": ("duration",),
+}
+_UNITS = ("", "_s", "_sec", "_seconds", "(s)", "_(s)", "_[s]", "_(sec)", "_(seconds)", "_(h:mm:ss)")
+_ALIASES = {
+    spelling + unit: column
+    for column, spellings in _SPELLINGS.items()
+    for spelling in spellings
+    for unit in _UNITS
+}
+_LEAK = "each counts as its own subject, so a split may put one person on both sides"
+
+
+def recognises(files: Files) -> bool:
+    return bool(files.named(f"{SIGNAL_PATTERN}|{_TABLE}"))
+
+
+def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
+    if options.decimal_mark not in ("", ".", ","):
+        raise UserError(f"decimal_mark is {options.decimal_mark!r}. Use '.' or ','.")
+    signals: dict[str, Path] = {}
+    for path in files.named(SIGNAL_PATTERN):
+        name = path.relative_to(files.root).with_suffix("").as_posix()
+        if signals.setdefault(name, path) != path:
+            raise UserError(f"{signals[name]} and {path} share a name. Rename one.")
+
+    tables, refusals = _find_tables(files, options, corpus)
+    if len(tables) > 1:
+        raise UserError(
+            f"{files.root} has several seizure tables ({name_a_few([p.name for p in tables])}). "
+            "Choose one with the table option."
+        )
+    if tables:
+        _add_from_table(*tables.popitem(), signals, options, corpus)
+    elif not _add_from_marks(signals, options, corpus):
+        # With no label anywhere, a table that was refused is most likely the one meant.
+        for path, refusal in refusals.items():
+            if path.suffix.lower() != ".txt" or not signals:
+                raise refusal
+    for refusal in refusals.values():
+        corpus.warn(f"Not used as a seizure table: {refusal}")
+
+
+def _find_tables(
+    files: Files, options: ReadOptions, corpus: CorpusBuilder
+) -> tuple[dict[Path, pd.DataFrame], dict[Path, UserError]]:
+    if options.table:
+        given = Path(options.table).expanduser()
+        path = files.root / given if (files.root / given).is_file() else given
+        return {path: _read_seizure_table(path, options, corpus)}, {}
+    tables, refusals = {}, {}
+    for path in files.named(_TABLE):
+        try:
+            tables[path] = _read_seizure_table(path, options, corpus)
+        except UserError as error:
+            refusals[path] = error
+    return tables, refusals
+
+
+def _read_seizure_table(path: Path, options: ReadOptions, corpus: CorpusBuilder) -> pd.DataFrame:
+    table = read_table(
+        path, ("file", "onset"), aliases=_ALIASES, encoding=options.encoding, warn=corpus.warn
+    )
+    if "offset" not in table and "duration" not in table:
+        raise UserError(f"{path} has no column 'offset' or 'duration'. Add or rename one.")
+    return table
+
+
+def _add_from_marks(signals: dict[str, Path], options: ReadOptions, corpus: CorpusBuilder) -> bool:
+    """Returns whether any seizure was marked."""
+    marks = MarkReader(options)
+    for name, signal in signals.items():
+        try:
+            annotations = read_annotations(signal)
+        except UserError as error:
+            corpus.warn(str(error))
+            annotations = []
+        corpus.add(Recording(name, name, math.nan, marks.events(signal, annotations)), signal)
+    for sentence in marks.report():
+        corpus.warn(sentence)
+    if not marks.matched:
+        corpus.warn("No seizure table was read, and no annotation in the files marks a seizure.")
+    if len(signals) > 1:
+        corpus.warn(f"No table gives the files' subjects: {_LEAK}.")
+    return bool(marks.matched)
+
+
+def _add_from_table(
+    path: Path,
+    table: pd.DataFrame,
+    signals: dict[str, Path],
+    options: ReadOptions,
+    corpus: CorpusBuilder,
+) -> None:
+    if unused := [repr(column) for column in table.columns if column not in (*_SPELLINGS, "")]:
+        corpus.warn(f"Columns of {path} that were not read: {name_a_few(unused)}.")
+    for column in table.columns.intersection(["subject", "rater"]):
+        table[column] = _unify_spellings(list(table[column]), corpus)
+    numbers = table.filter(["onset", "offset", "duration", "confidence"]).to_numpy().flat
+    decimal_mark = options.decimal_mark or infer_decimal_mark(numbers, table.attrs["separator"])
+
+    index = _FileIndex(list(signals))
+    by_name = defaultdict(list)
+    for row in rows(path, table, decimal_mark):
+        by_name[index.name(row)].append(row)
+    everyone = {row.text("rater") for found in by_name.values() for row in found} - {""}
+    for name in signals | by_name:
+        found = by_name.get(name, [])
+        if not found:
+            corpus.note(f"EDF files that {path.name} does not name, read as seizure-free", name)
+        if everyone and (unsigned := [row for row in found if not row.text("rater")]):
+            raise UserError(f"{unsigned[0].where} has no rater, as other rows do. Fill it in.")
+        raters = sorted({row.text("rater") for row in found} - {""})
+        for rater in sorted(everyone.difference(raters)):
+            corpus.note(f"Files with no row by {rater!r}, taken as not reviewed by them", name)
+        events = tuple(event for row in found if (event := _event(row)))
+        subject = _subject(name, found, corpus)
+        corpus.add(
+            Recording(name, subject, math.nan, events, raters=tuple(raters)), signals.get(name)
+        )
+
+
+def _unify_spellings(names: list[str], corpus: CorpusBuilder) -> list[str]:
+    first: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (earlier := first.setdefault(match_key(name), name)) != name:
+            corpus.warn(f"{name!r} was read as {earlier!r}.")
+    return [first[match_key(name)] for name in names]
+
+
+def _subject(name: str, found: Sequence[Row], corpus: CorpusBuilder) -> str:
+    named = [row for row in found if row.has("subject")]
+    if not named:
+        corpus.note(f"Files without a subject; {_LEAK}", name)
+        return name
+    subject = named[0].text("subject")
+    for row in named:
+        if row.text("subject") != subject:
+            raise UserError(
+                f"{row.where} gives {name} the subject {row.text('subject')!r}, and an earlier "
+                f"row {subject!r}. Correct one."
+            )
+    return subject
+
+
+def _event(row: Row) -> Event | None:
+    """None for a row without times, which says that the file was reviewed."""
+    if not any(map(row.has, ("onset", "offset", "duration"))):
+        return None
+    onset_s = row.seconds("onset")
+    if row.has("offset") or "duration" not in row.cells:
+        offset_s = row.seconds("offset")
+        if row.has("duration") and abs(onset_s + row.seconds("duration") - offset_s) > 1:
+            raise UserError(
+                f"{row.where}: onset {onset_s:g} plus duration {row.seconds('duration'):g} is not "
+                f"offset {offset_s:g}. Correct one."
+            )
+    else:
+        offset_s = round(onset_s + row.seconds("duration"), 9)
+    if offset_s < onset_s:
+        raise UserError(
+            f"{row.where}: the seizure at {onset_s:g} to {offset_s:g} s ends before it starts. "
+            "Correct the row."
+        )
+    return Event(onset_s, offset_s, row.share("confidence", default=1.0), row.text("rater"))
+
+
+class _FileIndex:
+    """Finds the recording that a row means: by name or path, in any case, suffix or not."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._by_last_part: dict[str, list[str]] = defaultdict(list)
+        self._absent: dict[str, str] = {}
+        for name in names:
+            self._by_last_part[match_key(name).split("/")[-1]].append(name)
+
+    def name(self, row: Row) -> str:
+        if not row.text("file"):
+            raise UserError(f"{row.where} names no file. Fill it in, or delete the row.")
+        typed = re.sub(r"^\./|\.(edf|bdf)$", "", row.text("file").replace("\\", "/"), flags=re.I)
+        key = match_key(typed)
+        # A typed path may start below the corpus's root, or above it.
+        found = [
+            name
+            for name in self._by_last_part.get(key.split("/")[-1], [])
+            if f"/{match_key(name)}".endswith(f"/{key}") or key.endswith(f"/{match_key(name)}")
+        ]
+        exact = [name for name in found if match_key(name) == key]
+        found = [typed] if typed in found else exact or found
+        if len(found) > 1:
+            raise UserError(
+                f"{row.where}: {row.text('file')!r} could be {' or '.join(found[:3])}. "
+                "Give its path within the folder."
+            )
+        return found[0] if found else self._absent.setdefault(key, typed)

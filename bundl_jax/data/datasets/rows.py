@@ -1,0 +1,43 @@
+"""The rows of an annotation table, with errors that say which cell is wrong."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from bundl_jax.data.cells import is_missing, parse_seconds, parse_share
+from bundl_jax.errors import UserError
+
+
+@dataclass(frozen=True)
+class Row:
+    where: str
+    cells: Mapping[str, str]
+    decimal_mark: str = "."
+
+    def text(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def has(self, column: str) -> bool:
+        return not is_missing(self.text(column))
+
+    def seconds(self, column: str) -> float:
+        return self._parse(column, parse_seconds)
+
+    def share(self, column: str, default: float) -> float:
+        return self._parse(column, parse_share) if self.has(column) else default
+
+    def _parse(self, column: str, parse: Callable[[str, str], float]) -> float:
+        if not self.has(column):
+            raise UserError(f"{self.where} has no {column}. Fill it in.")
+        try:
+            return parse(self.text(column), self.decimal_mark)
+        except ValueError as error:
+            raise UserError(f"{self.where}: {column} {self.text(column)!r} {error}.") from None
+
+
+def rows(path: Path, table: pd.DataFrame, decimal_mark: str = ".") -> Iterator[Row]:
+    columns = list(table.columns)
+    for number, cells in zip(table.index, table.to_numpy(), strict=True):
+        yield Row(f"{path}, row {number}", dict(zip(columns, cells, strict=True)), decimal_mark)

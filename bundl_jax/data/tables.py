@@ -1,0 +1,235 @@
+"""Reading tables as people and spreadsheets save them, and writing tables that are safe to open."""
+
+import csv
+import datetime
+import io
+import itertools
+import logging
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from bundl_jax.data.text import match_key, read_bytes, read_text
+from bundl_jax.errors import UserError
+from bundl_jax.storage import write_text
+
+logger = logging.getLogger(__name__)
+
+MAX_ROWS = 500_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 20_000_000
+MAX_UNPACKED_BYTES = 50_000_000
+
+_SEPARATORS = ",\t;|"
+_HEADER_SEARCH_ROWS = 50
+_BLANKS = " \t\r\n\xa0\u202f\u3000\u200b\ufeff"
+# Text that already begins with apostrophes gets one more, so that the escape can be undone.
+_FORMULA = re.compile(r"[' \n]*[=+\-@\t\r]")
+
+_Rows = Iterator[Sequence[str]]
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    *,
+    aliases: Mapping[str, str] | None = None,
+    encoding: str = "",
+    warn: Callable[[str], None] = logger.warning,
+) -> pd.DataFrame:
+    """Reads a CSV, TSV or xlsx table with every cell as trimmed text; a blank cell is "".
+
+    Args:
+        path: The file. Its encoding and separator are detected.
+        required: Columns it must have. The header is the first row that holds them all, so titles
+            and comments above it are passed over.
+        aliases: Other spellings of column names, in lower case, and the name each stands for.
+        encoding: Overrides the detected encoding.
+        warn: Told of anything that was guessed or not read.
+
+    Returns:
+        The rows that are not blank, indexed by their row number in the file. Column names are in
+        lower case with `_` for spaces; a repeated one gets `.1`, `.2`. `attrs["separator"]` is
+        the separator, or "" for a workbook.
+    """
+    aliases = aliases or {}
+
+    def names(row: Sequence[str]) -> list[str]:
+        plain = ["_".join(match_key(_cell_text(cell)).split()) for cell in row]
+        return [aliases.get(name, name) for name in plain]
+
+    def is_header(row: Sequence[str]) -> bool:
+        return set(required) <= set(names(row)) if required else sum(map(bool, names(row))) > 1
+
+    is_workbook = _is_workbook(path)
+    readings = _sheets(path) if is_workbook else _splittings(read_text(path, encoding, warn))
+    try:
+        tops = {key: _top(path, rows) for key, rows in readings.items()}
+        found = {
+            key: next(index for index, row in enumerate(top) if is_header(row))
+            for key, top in tops.items()
+            if any(map(is_header, top))
+        }
+        if is_workbook and len(found) > 1:
+            raise UserError(
+                f"{path} has such a table on several sheets ({', '.join(found)}). Put them on one."
+            )
+        if found:
+            key = min(found, key=lambda key: (found[key], -len(tops[key][found[key]])))
+            header = found[key]
+        else:
+            key, header = _single_column_header(path, tops, required, names)
+        columns = names(tops[key][header])
+        for name in {*required, *aliases.values()}:
+            if columns.count(name) > 1:
+                raise UserError(f"{path} has more than one column for {name!r}. Keep one.")
+        body = itertools.chain(tops[key][header + 1 :], readings[key])
+        frame = _frame(path, columns, enumerate(body, start=header + 2))
+    except csv.Error as error:
+        raise UserError(f"Cannot read {path} as a table ({error}). Check its quotes.") from None
+    frame.attrs["separator"] = "" if is_workbook else key
+    return frame
+
+
+def write_table(path: Path, frame: pd.DataFrame) -> None:
+    """Writes a CSV, or a TSV if `path` ends so, atomically. Missing values are left empty.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table`
+    takes off again.
+    """
+    safe = frame.astype(object).map(_escape).rename(columns=_escape)
+    separator = "\t" if path.suffix.lower() == ".tsv" else ","
+    # Before Python 3.11.9, a carriage return is quoted only if the line terminator holds one.
+    text = safe.to_csv(sep=separator, index=False, lineterminator="\r\n")
+    pieces = text.split('"')
+    pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
+    write_text(path, '"'.join(pieces))
+
+
+def _escape(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _cell_text(cell: str) -> str:
+    if cell[:1] == "'" and _FORMULA.match(cell, 1):
+        return cell[1:]
+    return cell.strip(_BLANKS)
+
+
+def _top(path: Path, rows: _Rows) -> list[Sequence[str]]:
+    top = list(itertools.islice(rows, _HEADER_SEARCH_ROWS))
+    _check_limit(path, max(map(len, top), default=0), MAX_COLUMNS, "columns")
+    return top
+
+
+def _single_column_header(
+    path: Path,
+    tops: Mapping[str, list[Sequence[str]]],
+    required: Sequence[str],
+    names: Callable[[Sequence[str]], list[str]],
+) -> tuple[str, int]:
+    """The first row with text; with `required` columns, the refusal that says which are absent."""
+    rows = {
+        (key, index): [name for name in names(row) if name]
+        for key, top in tops.items()
+        for index, row in enumerate(top)
+    }
+    filled = {place: row for place, row in rows.items() if row}
+    if not filled:
+        raise UserError(f"{path} is empty. It needs a header row.")
+    if not required:
+        return next(iter(filled))
+    nearest = max(filled.values(), key=lambda row: (len(set(required) & set(row)), len(row)))
+    absent = ", ".join(repr(name) for name in required if name not in nearest)
+    raise UserError(
+        f"{path} has no column {absent}; its header seems to be {', '.join(nearest)[:200]!r}. "
+        "Add or rename the column."
+    )
+
+
+def _frame(path: Path, names: list[str], rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
+    width = max(index for index, name in enumerate(names) if name) + 1
+    kept: dict[int, list[str]] = {}
+    for number, row in rows:
+        _check_limit(path, number, MAX_ROWS, "rows")
+        _check_limit(path, number * width, MAX_CELLS, "cells")
+        cells = list(map(_cell_text, row))
+        if any(cells[len(names) :]):
+            raise UserError(
+                f"{path}, row {number} has {len(cells)} cells under a header of {len(names)}. "
+                "Put quotes around cells that contain the separator."
+            )
+        if any(cells):
+            kept[number] = cells[:width] + [""] * (width - len(cells))
+    seen: Counter[str] = Counter()
+    columns = []
+    for name in names[:width]:
+        columns.append(f"{name}.{seen[name]}" if seen[name] else name)
+        seen[name] += 1
+    return pd.DataFrame(list(kept.values()), index=list(kept), columns=columns, dtype=object)
+
+
+def _check_limit(path: Path, count: int, limit: int, unit: str) -> None:
+    if count > limit:
+        raise UserError(
+            f"{path} is past the limit of {limit:,} {unit} for a table. "
+            "Check that it is the right file, and delete what is not needed."
+        )
+
+
+def _splittings(text: str) -> dict[str, _Rows]:
+    """The text split at each separator that it might use."""
+    return {
+        separator: csv.reader(
+            io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
+        )
+        for separator in _SEPARATORS
+    }
+
+
+def _is_workbook(path: Path) -> bool:
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise UserError(f"Cannot read {path}, a {path.suffix} file. Save it as xlsx or CSV.")
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def _sheets(path: Path) -> dict[str, _Rows]:
+    import openpyxl  # Slow to import, and seldom needed.
+
+    content = io.BytesIO(read_bytes(path))
+    sheets: dict[str, _Rows] = {}
+    try:
+        # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
+        with zipfile.ZipFile(content) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        _check_limit(path, unpacked, MAX_UNPACKED_BYTES, "unpacked bytes")
+        with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
+            workbook = openpyxl.load_workbook(content, read_only=True, data_only=True)
+            cells = 0
+            for sheet in workbook.worksheets:
+                sheet.reset_dimensions()  # Some programs declare a wrong size.
+                rows = []
+                for row in sheet.iter_rows(values_only=True):
+                    rows.append([_workbook_text(value) for value in row])
+                    cells += len(row)
+                    _check_limit(path, len(rows), MAX_ROWS, "rows")
+                    _check_limit(path, len(row), MAX_COLUMNS, "columns")
+                    _check_limit(path, cells, MAX_CELLS, "cells")
+                sheets[sheet.title] = iter(rows)
+    except UserError:
+        raise
+    except Exception as error:  # openpyxl lets many kinds through for a damaged file.
+        raise UserError(f"Cannot read {path} as xlsx ({error}). Save it again.") from None
+    return sheets
+
+
+def _workbook_text(value: object) -> str:
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value)
