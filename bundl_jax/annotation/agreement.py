@@ -1,6 +1,6 @@
 """How far raters agree: second by second, and on events and their boundaries. Needs no signals."""
 
-import logging
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from bundl_jax.data.labels import events_by_rater, seizure_spans, window_labels
 from bundl_jax.data.recording import Event, Recording
 from bundl_jax.errors import UserError
 
-logger = logging.getLogger(__name__)
+_LONGEST_RECORDING_S = 366 * 86_400
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class Agreement:
     seizure_seconds: dict[str, int]
     fleiss_kappa: float | None
     pairs: list[PairAgreement]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -67,15 +68,22 @@ class _Opinion:
 
 def measure_agreement(recordings: Sequence[Recording]) -> Agreement:
     """Pools the seconds and events of all recordings. Confidences from 0.5 up count as seizure."""
-    reviews = [review for review in map(_opinions, recordings) if len(review) > 1]
-    if not reviews:
+    shared = [recording for recording in recordings if len(events_by_rater(recording)) > 1]
+    if not shared:
         raise UserError(
             f"None of the {len(recordings)} recordings has two raters or more. "
-            "Add a rater column to the annotation table."
+            "Give the annotation table a rater column, and each rater a row for each file."
         )
-    if left_out := len(recordings) - len(reviews):
-        logger.warning("Left out %d of %d recordings: one rater only.", left_out, len(recordings))
+    warnings = []
+    if left_out := len(recordings) - len(shared):
+        warnings.append(f"Left out {left_out} of {len(recordings)} recordings: one rater or none.")
+    if open_ended := sum(math.isnan(recording.duration_s) for recording in shared):
+        warnings.append(
+            f"The length of {open_ended} of {len(shared)} recordings is unknown, so they count up "
+            "to their last mark, which understates kappa. Put their EDF files beside the table."
+        )
 
+    reviews = [_opinions(recording) for recording in shared]
     seizure_seconds: dict[str, int] = defaultdict(int)
     by_pair = defaultdict(list)
     for review in reviews:
@@ -90,6 +98,7 @@ def measure_agreement(recordings: Sequence[Recording]) -> Agreement:
         seizure_seconds=dict(sorted(seizure_seconds.items())),
         fleiss_kappa=_fleiss_kappa(marks),
         pairs=[_compare(raters, by_pair[raters]) for raters in sorted(by_pair)],
+        warnings=warnings,
     )
 
 
@@ -119,10 +128,18 @@ def overlapping(event: Event, others: Iterable[Event]) -> list[Event]:
 
 
 def _opinions(recording: Recording) -> dict[str, _Opinion]:
+    duration_s = recording.duration_s
+    if math.isnan(duration_s):
+        duration_s = max((event.offset_s for event in recording.events), default=0.0)
+    if duration_s > _LONGEST_RECORDING_S:
+        raise UserError(
+            f"{recording.name} runs to {duration_s:.10g} s, more than a year. "
+            "Give times in seconds from the start of the recording."
+        )
     opinions = {}
     for rater, events in events_by_rater(recording).items():
         seizures = seizure_spans(events)
-        seconds = window_labels(seizures, round(recording.duration_s), 1.0, 1.0) > 0
+        seconds = window_labels(seizures, round(duration_s), 1.0, 1.0) > 0
         opinions[rater] = _Opinion(seizures, seconds)
     return opinions
 

@@ -8,7 +8,10 @@ from collections.abc import Sequence
 from bundl_jax import console
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "inspect": "Say what would be read from a corpus, repaired or left out.",
+    "agreement": "Measure how far several raters agree.",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -64,12 +64,23 @@ def test_matches_are_the_connected_groups_of_overlapping_events(first, second):
     assert match_events(*events) == expected
 
 
-def test_a_pair_is_compared_only_where_both_reviewed(caplog):
+def test_a_pair_is_compared_only_where_both_reviewed():
     recordings = [rated(A=[(0, 9)], B=[(0, 9)]), rated(50.0, B=[(0, 9)], C=[]), rated(A=[(0, 5)])]
     agreement = measure_agreement(recordings)
     found = [(pair.raters, pair.seconds, pair.cohen_kappa) for pair in agreement.pairs]
     assert found == [(("A", "B"), 100, 1), (("B", "C"), 50, 0)]
-    assert "Left out 1 of 3" in caplog.text
+    assert "Left out 1 of 3" in agreement.warnings[0]
+
+
+def test_an_unknown_length_ends_at_the_last_mark_with_a_warning():
+    agreement = measure_agreement([rated(np.nan, A=[(10, 30)], B=[(20, 40)])])
+    assert (agreement.seconds, agreement.pairs[0].cohen_kappa) == (40, 0)
+    assert "unknown" in agreement.warnings[0]
+
+
+def test_clock_timestamps_are_refused():
+    with pytest.raises(UserError, match="more than a year"):
+        measure_agreement([rated(np.nan, A=[(1.7e9, 1.7e9 + 30)], B=[])])
 
 
 def test_without_seizures_kappa_is_undefined():
