@@ -17,7 +17,7 @@ _RAND_SHIFT_S = 30.0
 _RAND_OVERLAP_S = 5.0
 _UNDER_FLOOR_S = 29.0
 
-# From a seizure, the recording's length and a generator, to the seizure as it gets marked, if at all.
+# From a seizure, the recording's length and a generator, to what gets marked, if anything.
 _Move = Callable[[Event, float, np.random.Generator], Event | None]
 
 
@@ -111,8 +111,12 @@ def _shorten(share: float, seizure: Event, duration_s: float, rng: np.random.Gen
 def _stretch(pieces: Sequence[Event], seizure: Event, marked: Event) -> list[Event]:
     """The pieces that make up `seizure`, with their confidences, stretched to fill `marked`."""
     old, new = (seizure.onset_s, seizure.offset_s), (marked.onset_s, marked.offset_s)
+
+    def moved(time_s: float) -> float:
+        return float(np.interp(time_s, old, new))
+
     return [
-        Event(*np.interp([piece.onset_s, piece.offset_s], old, new).tolist(), piece.confidence)
+        Event(moved(piece.onset_s), moved(piece.offset_s), piece.confidence)
         for piece in pieces
         if seizure.onset_s <= piece.onset_s < seizure.offset_s
     ]
