@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from bundl_jax.data.montages import electrode_name
 from bundl_jax.evaluation.predictions import RecordingPrediction, by_subject
 from bundl_jax.evaluation.statistics import defined_mean
 
@@ -39,8 +40,8 @@ def mean_onset_map(predictions: Sequence[RecordingPrediction]) -> OnsetMap | Non
     if not usable:
         return None
     maps = pd.DataFrame([pd.Series(p.onset_map, index=p.channels) for p in usable])
-    zone = {name.upper() for p in usable for name in p.onset_channels}
-    in_zone = [not zone.isdisjoint([name.upper(), *name.upper().split("-")]) for name in maps]
+    zone = {electrode for p in usable for name in p.onset_channels for electrode in _sites(name)}
+    in_zone = [not zone.isdisjoint(_sites(name)) for name in maps]
     return OnsetMap(tuple(maps), maps.mean().to_numpy(float), np.array(in_zone))
 
 
@@ -56,3 +57,8 @@ def localization_metrics(predictions: Sequence[RecordingPrediction]) -> dict[str
         metrics[f"localization_{level}"] = defined_mean([found.hit for found in maps])
         metrics[f"localization_{level}_chance"] = defined_mean([found.chance for found in maps])
     return metrics
+
+
+def _sites(channel: str) -> list[str]:
+    """Its one or two electrodes, each under one spelling: T7 is T3."""
+    return [electrode_name(part) or part for part in channel.split("-")]

@@ -17,6 +17,7 @@ _INTERICTAL_MARGIN_S = 120.0
 _CLIP = 0.001
 # Whether BUNDL doubts a given 0, and a given 1.
 _DOUBTED_LABELS = {"over": (False, True), "under": (True, False), "symmetric": (True, True)}
+ASSUMPTIONS = tuple(_DOUBTED_LABELS)
 
 
 def uncertainty_by_label(predictions: Sequence[RecordingPrediction]) -> dict[str, float]:

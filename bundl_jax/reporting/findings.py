@@ -1,0 +1,141 @@
+"""The sentences at the top of the report, computed from the results."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from bundl_jax.reporting.out_of_fold import OutOfFold
+from bundl_jax.reporting.quantities import QUANTITIES, counted
+from bundl_jax.reporting.study import BASELINE, Cell, Study
+
+SIGNIFICANCE = 0.05
+
+_PHRASES = {
+    "auroc": "AUROC",
+    "auprc": "AUPRC",
+    "window_error": "window error",
+    "sensitivity": "sensitivity",
+    "fpr_min_per_h": "false positives at the tuned threshold",
+    "fpr_min_per_h_at_half": "false positives at 0.5",
+    "latency_s": "latency",
+}
+
+
+class Finding(NamedTuple):
+    """How one variant compares with the baseline, over all the settings that have both."""
+
+    variant: str
+    verdict: str
+    detail: str
+
+
+def is_better(metric: str, difference: float) -> bool:
+    return (difference > 0) == QUANTITIES[metric].higher_is_better
+
+
+def describe_study(study: Study, analyses: Mapping[str, OutOfFold]) -> str:
+    folds = study.results.folds
+    subjects = {name for names in folds["test_subjects"] for name in names.split(";") if name}
+    size = [
+        str(study.config.get("data.dataset", "")),
+        counted(len(subjects), "test subject") if subjects else "",
+        counted(study.results.n_folds, "fold"),
+        counted(folds["repeat"].nunique(), "repeat"),
+        counted(len(study.results.cells), "grid cell"),
+    ]
+    reference = {
+        (True,): " Scores are against the clean labels.",
+        (False,): " Scores are against the given labels, with whatever errors those have.",
+        (False, True): " Scores are against clean labels where they exist, else the given ones.",
+    }
+    kinds = tuple(sorted({analysis.has_clean_labels for analysis in analyses.values()}))
+    return ", ".join(filter(None, size)) + "." + reference.get(kinds, "")
+
+
+def compare_with_baseline(cells: Sequence[Cell], differences: pd.DataFrame) -> list[Finding]:
+    variants = differences["cell"].map({cell.id: cell.variant for cell in cells})
+    return [
+        Finding(str(variant), _verdict(rows), _detail(rows))
+        for variant, rows in differences.groupby(variants, sort=False)
+    ]
+
+
+def _verdict(differences: pd.DataFrame) -> str:
+    if differences["p_holm"].isna().all():
+        return f"Too few paired folds to test it against {BASELINE}."
+    n_settings = differences["cell"].nunique()
+    clear = differences[differences["p_holm"] < SIGNIFICANCE]
+    phrases: dict[bool, list[str]] = {True: [], False: []}
+    for metric, means in clear.groupby("metric", sort=False)["mean"]:
+        for better, count in Counter(is_better(metric, mean) for mean in means).items():
+            share = f" ({count} of {n_settings} settings)" if n_settings > 1 else ""
+            phrases[better].append(_PHRASES[metric] + share)
+    sentences = [
+        f"Clearly {'better' if better else 'worse'} than {BASELINE} in {', '.join(found)}."
+        for better, found in phrases.items()
+        if found
+    ]
+    return " ".join(sentences) or f"No clear difference from {BASELINE}."
+
+
+def _detail(differences: pd.DataFrame) -> str:
+    means = differences.groupby("metric")["mean"].mean()
+    if means.isna().all():
+        return ""
+    text = {metric: QUANTITIES[metric].text(mean, signed=True) for metric, mean in means.items()}
+    n_settings = differences["cell"].nunique()
+    detail = (
+        f"On average{f' over {n_settings} settings' if n_settings > 1 else ''}: "
+        f"window error {text['window_error']} points, sensitivity {text['sensitivity']}, "
+        f"false positives {text['fpr_min_per_h']} min/h at the tuned threshold "
+        f"and {text['fpr_min_per_h_at_half']} at 0.5."
+    )
+    if means["fpr_min_per_h_at_half"] < 0 < means["fpr_min_per_h"]:
+        detail += " The gain at 0.5 is gone once thresholds are tuned."
+    return detail
+
+
+def cautions(study: Study, unreadable: Sequence[str]) -> list[str]:
+    """What a reader must know before trusting the numbers."""
+    folds = study.results.folds
+    finished = folds[folds["status"] == "ok"]
+    diverged = study.history[study.history["diverged"]]
+    n_lanes = len(diverged.drop_duplicates(["cell", "repeat", "fold", "learning_rate"]))
+    n_expected = len(study.results.cells) * folds.groupby(["repeat", "fold"]).ngroups
+    limit = study.config.get("evaluation.max_fpr_min_per_h", 3)
+    total = f"of {counted(len(folds), 'fold')}"
+    notes = [
+        (len(folds) - len(finished), f"{total} diverged at every learning rate: no metrics."),
+        (n_lanes, "of the lanes (one fold at one learning rate) diverged."),
+        (
+            folds["threshold_flagged"].sum(),
+            f"{total} found no threshold that keeps validation false positives under "
+            f"{limit:g} min/h, and used the highest.",
+        ),
+        (finished["auroc"].isna().sum(), f"{total} had one class only: some metrics are empty."),
+        (n_expected - len(folds), f"of {n_expected} folds are not in results.csv yet."),
+        (len(unreadable), "of the prediction files could not be read; figures leave them out."),
+    ]
+    sentences = [f"{count} {sentence}" for count, sentence in notes if count]
+    if study.results.n_folds < 2:
+        sentences.append("With a single fold there are no intervals or tests.")
+    return sentences
+
+
+def troubled_folds(study: Study) -> pd.DataFrame:
+    """`cell`, `repeat`, `fold` and `problem` for each divergence and flagged threshold."""
+    folds, history = study.results.folds, study.history
+    lane = ["cell", "repeat", "fold"]
+    diverged = history[history["diverged"]].drop_duplicates([*lane, "stage", "learning_rate"])
+    reasons = [
+        f"Diverged at learning rate {row.learning_rate:g} ({row.stage}, epoch {row.epoch:g})"
+        for row in diverged.itertuples()
+    ]
+    problems = [
+        diverged[lane].assign(problem=reasons),
+        folds.loc[folds["status"] != "ok", lane].assign(problem="No result: every rate diverged"),
+        folds.loc[folds["threshold_flagged"], lane].assign(problem="Threshold missed the limit"),
+    ]
+    return pd.concat(problems).astype({"repeat": int, "fold": int}).sort_values(lane, kind="stable")

@@ -1,0 +1,222 @@
+"""A workdir's tables, read and arranged into what can be compared."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bundl_jax.data.tables import read_table
+from bundl_jax.errors import UserError
+from bundl_jax.evaluation.metrics import METRIC_COLUMNS
+from bundl_jax.storage import check_format_version, read_json
+
+BASELINE = "cel"
+METHOD_ORDER = (BASELINE, "bundl", "self_adapt", "nal", "dul", "boundary", "oracle")
+
+_CONFIG_VERSION = 1
+_CELL_COLUMNS = ("cell", "model", "method", "noise")
+_RESULT_NUMBERS = ("learning_rate", "validation_loss", "threshold", *METRIC_COLUMNS)
+_HISTORY_TEXTS = ("cell", "stage", "diverged")
+_HISTORY_NUMBERS = ("repeat", "fold", "learning_rate", "epoch", "train_loss", "validation_loss")
+COST_COLUMNS = (
+    "parameters",
+    "inference_flops",
+    "step_flops",
+    "textbook_step_flops",
+    "protocol_tflops",
+    "textbook_protocol_tflops",
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One point of the grid.
+
+    Attributes:
+        fields: Its model, method, noise and further axes; an axis that does not apply is "".
+        setting: Names the model and the data. Only cells of one setting are compared.
+        variant: Names the method, with the axes that belong to it.
+    """
+
+    id: str
+    fields: Mapping[str, str]
+    setting: str
+    variant: str
+
+    @property
+    def method(self) -> str:
+        return self.fields["method"]
+
+
+@dataclass(frozen=True)
+class Results:
+    """A results table (a row per cell, repeat and fold), and its cells in reading order."""
+
+    folds: pd.DataFrame
+    cells: tuple[Cell, ...]
+
+    @property
+    def n_folds(self) -> int:
+        return self.folds["fold"].nunique()
+
+    def folds_of(self, cell: Cell) -> pd.DataFrame:
+        return self.folds[self.folds["cell"] == cell.id]
+
+    def baseline_pairs(self) -> list[tuple[Cell, Cell]]:
+        """Each other cell with the `cel` cell that differs from it in the method alone."""
+        baselines = [cell for cell in self.cells if cell.method == BASELINE]
+        pairs = []
+        for cell in self.cells:
+            matches = [
+                baseline
+                for baseline in baselines
+                if all(
+                    value in ("", cell.fields[name])
+                    for name, value in baseline.fields.items()
+                    if name != "method"
+                )
+            ]
+            if matches and cell.method != BASELINE:
+                pairs.append((cell, matches[0]))
+        return pairs
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything in a workdir but the predictions. An absent table is empty."""
+
+    workdir: Path
+    config: Mapping[str, Any]
+    packages: Mapping[str, str]
+    results: Results
+    external: Results
+    history: pd.DataFrame
+    costs: pd.DataFrame
+
+
+def by_setting(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
+    groups: dict[str, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(cell.setting, []).append(cell)
+    return groups
+
+
+def read_results(workdir: Path) -> Results:
+    path = workdir / "results.csv"
+    results = _arrange(_read_folds(path))
+    if not results.cells:
+        raise UserError(f"There are no results in {path}. Give the workdir of a finished run.")
+    return results
+
+
+def read_study(workdir: Path) -> Study:
+    """`Study.config` is flat, with dotted keys such as `cv.folds`."""
+    results = read_results(workdir)
+    stored = read_json(workdir / "config.json")
+    version = stored.get("format_version") if isinstance(stored, dict) else None
+    check_format_version(workdir / "config.json", version, _CONFIG_VERSION)
+    external = _read_folds(workdir / "external_results.csv", "dataset")
+    # A model is scored on each dataset, so each is a setting of its own.
+    external["cell"] = [f"{row.cell}@{row.dataset}" for row in external.itertuples()]
+    return Study(
+        workdir=workdir,
+        config=_flatten(stored.get("config", {})),
+        packages=stored.get("packages", {}),
+        results=results,
+        external=_arrange(external, "dataset"),
+        history=_read_history(workdir / "history.csv"),
+        costs=_read_costs(workdir / "costs.csv"),
+    )
+
+
+def _flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for name, value in config.items():
+        nested = isinstance(value, dict)
+        flat.update(_flatten(value, f"{prefix}{name}.") if nested else {prefix + name: value})
+    return flat
+
+
+def _is_true(texts: pd.Series) -> pd.Series:
+    return texts.str.lower().isin(["true", "1", "1.0"])
+
+
+def _with_numbers(path: Path, table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Turns these columns from text to numbers. An absent column or empty value is NaN."""
+    columns = {}
+    for name in names:
+        texts = table[name] if name in table else [""] * len(table)
+        try:
+            columns[name] = np.array([float(text or "nan") for text in texts])
+        except ValueError as error:
+            raise UserError(f"{path}, column {name!r}: {error}. Restore the file.") from None
+    return table.assign(**columns)
+
+
+def _read_costs(path: Path) -> pd.DataFrame:
+    table = read_table(path, ["cell"]) if path.exists() else pd.DataFrame(columns=["cell"])
+    return _with_numbers(path, table, COST_COLUMNS)
+
+
+def _read_history(path: Path) -> pd.DataFrame:
+    columns = [*_HISTORY_TEXTS, *_HISTORY_NUMBERS]
+    table = pd.DataFrame(columns=columns, dtype=str)
+    if path.exists():
+        try:
+            # Not read_table: a full study has more epochs than its limit allows rows.
+            table = pd.read_csv(path, usecols=columns, dtype=str, na_filter=False)
+        except ValueError as error:
+            raise UserError(f"Cannot read {path}: {error}. Restore the file.") from None
+    return _with_numbers(path, table, _HISTORY_NUMBERS).assign(diverged=_is_true(table["diverged"]))
+
+
+def _read_folds(path: Path, *further_keys: str) -> pd.DataFrame:
+    split = ["repeat", "fold"]
+    required = [*_CELL_COLUMNS, *split, "status", *further_keys]
+    table = read_table(path, required) if path.exists() else pd.DataFrame(columns=required)
+    folds = _with_numbers(path, table, [*split, *_RESULT_NUMBERS])
+    unclear = folds.duplicated(["cell", *split, *further_keys]) | folds[split].isna().any(axis=1)
+    if unclear.any():
+        raise UserError(
+            f"{path}, row {unclear.idxmax()}: its cell, repeat and fold are empty or occur "
+            "twice. Remove the row, or run the experiment again."
+        )
+    texts = ("threshold_flagged", "test_subjects", "predictions_path")
+    folds = folds.assign(**{name: "" for name in texts if name not in folds})
+    folds["threshold_flagged"] = _is_true(folds["threshold_flagged"])
+    return folds.astype(dict.fromkeys(split, int)).sort_values(split, kind="stable")
+
+
+def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
+    axes = [name for name in folds if "." in name]
+    grid = folds.sort_index().drop_duplicates("cell").set_index("cell")
+    grid = grid[[*_CELL_COLUMNS[1:], *axes, *further_keys]]
+    varying = [name for name in axes if len(set(grid[name]) - {""}) > 1]
+    of_method = [name for name in varying if name.startswith("method.") or "" in set(grid[name])]
+    of_setting = ["noise", *(name for name in varying if name not in of_method), *further_keys]
+
+    def describe(fields: Mapping[str, str], names: Sequence[str]) -> list[str]:
+        return [f"{name.rpartition('.')[2]} {fields[name]}" for name in names if fields[name]]
+
+    cells = [
+        Cell(
+            id=cell_id,
+            fields=fields,
+            setting=", ".join([fields["model"], *describe(fields, of_setting)]),
+            variant=", ".join([fields["method"], *describe(fields, of_method)]),
+        )
+        for cell_id, fields in grid.to_dict("index").items()
+    ]
+    models, settings = list(grid["model"]), [cell.setting for cell in cells]
+    methods = [*METHOD_ORDER, *grid["method"]]
+    cells.sort(
+        key=lambda cell: (
+            models.index(cell.fields["model"]),
+            settings.index(cell.setting),
+            methods.index(cell.method),
+        )
+    )
+    return Results(folds, tuple(cells))

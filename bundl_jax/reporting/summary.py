@@ -1,0 +1,44 @@
+"""The short comparison that a run prints."""
+
+from pathlib import Path
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from bundl_jax.reporting.quantities import QUANTITIES, counted
+from bundl_jax.reporting.study import by_setting, read_results
+
+_HEADERS = {
+    "auroc": "AUROC",
+    "window_error": "Window\nerror %",
+    "sensitivity": "Sens.",
+    "fpr_min_per_h": "FP min/h\ntuned",
+    "fpr_min_per_h_at_half": "FP min/h\nat 0.5",
+    "latency_s": "Latency\ns",
+}
+
+
+def summary_table(workdir: Path) -> Table:
+    """Each cell's means over its folds, in 80 columns."""
+    results = read_results(Path(workdir))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+    table.add_column("Method", overflow="fold", max_width=26)
+    for header in _HEADERS.values():
+        table.add_column(header, justify="right", no_wrap=True)
+    means = results.folds.groupby("cell")[list(_HEADERS)].mean()
+    for setting, cells in by_setting(results.cells).items():
+        table.add_row(Text(setting, style="bold"))
+        for cell in cells:
+            values = (QUANTITIES[name].text(means.at[cell.id, name]) for name in _HEADERS)
+            table.add_row(Text(f"  {cell.variant}"), *values)
+
+    n_splits = results.folds.groupby(["repeat", "fold"]).ngroups
+    notes = [f"Means over {counted(n_splits, 'fold')}; the report has the intervals."]
+    if diverged := (results.folds["status"] != "ok").sum():
+        notes.append(f"Left out: {counted(diverged, 'diverged fold')}.")
+    if flagged := results.folds["threshold_flagged"].sum():
+        notes.append(f"{counted(flagged, 'threshold')} missed the false-positive limit.")
+    table.caption = Text(" ".join(notes), style="dim")
+    table.caption_justify = "left"
+    return table
