@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -67,7 +67,7 @@ def read_table(
         return set(required) <= set(names(row)) if required else sum(map(bool, names(row))) > 1
 
     is_workbook = _is_workbook(path)
-    readings = _sheets(path) if is_workbook else _splittings(read_text(path, encoding, warn))
+    readings = _sheets(path) if is_workbook else _splittings(path, read_text(path, encoding, warn))
     try:
         tops = {key: _top(path, rows) for key, rows in readings.items()}
         found = {
@@ -88,10 +88,12 @@ def read_table(
         for name in {*required, *aliases.values()}:
             if columns.count(name) > 1:
                 raise UserError(f"{path} has more than one column for {name!r}. Keep one.")
-        body = itertools.chain(tops[key][header + 1 :], readings[key])
-        frame = _frame(path, columns, enumerate(body, start=header + 2))
+        body = dict(enumerate([*tops[key][header + 1 :], *readings[key]], start=header + 2))
     except csv.Error as error:
         raise UserError(f"Cannot read {path} as a table ({error}). Check its quotes.") from None
+    if not is_workbook:
+        _check_splitting(path, len(columns), body)
+    frame = _frame(path, columns, body, warn)
     frame.attrs["separator"] = "" if is_workbook else key
     return frame
 
@@ -152,20 +154,33 @@ def _single_column_header(
     )
 
 
-def _frame(path: Path, names: list[str], rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
-    width = max(index for index, name in enumerate(names) if name) + 1
-    kept: dict[int, list[str]] = {}
-    for number, row in rows:
-        _check_limit(path, number, MAX_ROWS, "rows")
-        _check_limit(path, number * width, MAX_CELLS, "cells")
-        cells = list(map(_cell_text, row))
-        if any(cells[len(names) :]):
+def _check_splitting(path: Path, width: int, body: Mapping[int, Sequence[str]]) -> None:
+    # The text was given a last blank line, which only an open quote can swallow.
+    if not body or body[max(body)]:
+        raise UserError(f"{path}, row {max(body, default=1)} opens a quote. Close or remove it.")
+    for number, row in body.items():
+        if any(map(_cell_text, row[width:])):
             raise UserError(
-                f"{path}, row {number} has {len(cells)} cells under a header of {len(names)}. "
+                f"{path}, row {number} has {len(row)} cells under a header of {width}. "
                 "Put quotes around cells that contain the separator."
             )
-        if any(cells):
+
+
+def _frame(
+    path: Path, names: list[str], body: Mapping[int, Sequence[str]], warn: Callable[[str], None]
+) -> pd.DataFrame:
+    width = max(index for index, name in enumerate(names) if name) + 1
+    _check_limit(path, len(body) * width, MAX_CELLS, "cells")
+    kept: dict[int, list[str]] = {}
+    unheaded = []
+    for number, row in body.items():
+        cells = list(map(_cell_text, row))
+        if any(cells[width:]):
+            unheaded.append(number)
+        if any(cells[:width]):
             kept[number] = cells[:width] + [""] * (width - len(cells))
+    if unheaded:
+        warn(f"{path}: cells right of the last heading were not read, first in row {unheaded[0]}.")
     seen: Counter[str] = Counter()
     columns = []
     for name in names[:width]:
@@ -182,8 +197,11 @@ def _check_limit(path: Path, count: int, limit: int, unit: str) -> None:
         )
 
 
-def _splittings(text: str) -> dict[str, _Rows]:
+def _splittings(path: Path, text: str) -> dict[str, _Rows]:
     """The text split at each separator that it might use."""
+    _check_limit(path, max(map(text.count, "\r\n")), MAX_ROWS, "rows")
+    _check_limit(path, max(map(text.count, _SEPARATORS)), MAX_CELLS, "cells")
+    text += "\n\n"
     return {
         separator: csv.reader(
             io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True

@@ -65,7 +65,7 @@ class CorpusBuilder:
 
     def finish(self, name: str) -> Corpus:
         notes = [
-            f"{finding} ({len(names)}): {name_a_few(names)}."
+            f"{finding} ({len(names)}): {name_a_few(names, limit=10)}."
             for finding, names in self._notes.items()
         ]
         recordings = [self._recordings[key] for key in sorted(self._recordings, key=natural_order)]
