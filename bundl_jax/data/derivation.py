@@ -77,9 +77,13 @@ def derive(
     potentials = _potentials(graph, present[0], len(labels)) if present else {}
     one_reference = all(electrode in potentials for electrode in present)
     if montage == "average" and not one_reference:
+        # The example comes from the smaller group, where a single odd label would be.
+        groups = [[e for e in present if (e in potentials) == side] for side in (True, False)]
+        index, _ = next(iter(graph[min(groups, key=len)[0]].values()))
         raise UserError(
-            f"{name} holds bipolar channels or several references, from which the 'average' "
-            "montage cannot be derived; use a model or config with the 'double_banana' montage."
+            f"{name} holds bipolar channels or several references (such as {labels[index]!r}), "
+            "from which the 'average' montage cannot be derived; use a model or config with the "
+            "'double_banana' montage."
         )
     warnings = []
     if missing:

@@ -51,7 +51,7 @@ class FilteredSpan:
         decay_samples = math.log(_MARGIN_DECAY) / math.log(max(slowest_pole, 0.5))
         # At least a second, so that the scan for flat stretches sees every second whole.
         self._margin = math.ceil(max(decay_samples, preprocessing.sfreq))
-        self._step = max(int(PIECE_SAMPLES * min(ratio, 1)), 2 * self._margin)
+        self._step = max(int(PIECE_SAMPLES * min(float(ratio), 1)), 2 * self._margin)
 
     def pieces(self) -> Iterator[Samples]:
         """Consecutive pieces in microvolts, `n_samples` in all."""

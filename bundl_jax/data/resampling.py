@@ -51,8 +51,10 @@ class Resampler:
         # The two sample grids meet at multiples of `down`, so a piece has to start on one.
         first = max(0, (start * down // up - reach) // down * down)
         last = min(self._n_source, stop * down // up + reach + 1)
+        # Padding reaches the result only at the signal's ends, and SciPy is faster with zeros.
+        padtype = "edge" if first == 0 or last == self._n_source else "constant"
         piece = resample_poly(
-            self._read(first, last), up, down, axis=1, window=self._taps, padtype="edge"
+            self._read(first, last), up, down, axis=1, window=self._taps, padtype=padtype
         )
         offset = first * up // down
         return piece[:, start - offset : stop - offset]

@@ -15,6 +15,8 @@ PIECE_SAMPLES = 2**16
 MIN_FLAT_S = 2
 # Anything larger is no voltage, and its square would overflow float32.
 _MAX_MICROVOLTS = 1e15
+# BLAS computes a product this small on the calling thread; its own threads would fight ours.
+_MIX_SAMPLES = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,9 @@ class DerivedSignal:
         recorded = self.read_recorded(start, stop)
         invalid = ~np.isfinite(recorded)
         if not invalid.any():
-            return self.weights @ recorded
+            return _mix(self.weights, recorded)
         # 0 x NaN is NaN, which would spoil the channels that do not use the faulty electrode.
-        samples = self.weights @ np.where(invalid, 0, recorded)
+        samples = _mix(self.weights, np.where(invalid, 0, recorded))
         samples[(self.weights != 0) @ invalid] = np.nan
         return samples
 
@@ -52,7 +54,8 @@ class CheckedReader:
 
     def __init__(self, signal: Signal) -> None:
         self._weights = None
-        self._labels, self._read = signal.channels, signal.read
+        self._labels = signal.channels
+        self._read: Reader = signal.read
         if isinstance(signal, DerivedSignal):
             self._weights = signal.weights
             self._labels, self._read = signal.recorded_labels, signal.read_recorded
@@ -73,7 +76,7 @@ class CheckedReader:
         self._invalid[:, blocks] |= invalid
         if invalid.any():
             samples = np.array([_bridge(row) for row in samples])
-        return samples if self._weights is None else self._weights @ samples
+        return samples if self._weights is None else _mix(self._weights, samples)
 
     def warnings(self, start_s: float = 0.0, stop_s: float = np.inf) -> list[str]:
         """What was found between these times, in the parts that have been read."""
@@ -110,6 +113,14 @@ def signal_warnings(signal: Signal) -> list[str]:
     for start in range(0, signal.n_samples, step):
         reader.read(start, min(start + step, signal.n_samples))
     return reader.warnings()
+
+
+def _mix(weights: Float[np.ndarray, "channels recorded"], recorded: Samples) -> Samples:
+    samples = np.empty((len(weights), recorded.shape[1]))
+    for start in range(0, recorded.shape[1], _MIX_SAMPLES):
+        part = np.s_[:, start : start + _MIX_SAMPLES]
+        np.matmul(weights, recorded[part], out=samples[part])
+    return samples
 
 
 def _bridge(row: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:

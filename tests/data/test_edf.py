@@ -83,6 +83,9 @@ def test_separate_references_are_not_mixed(tmp_path):
         open_file(tmp_path / "a.edf", channels)
     with pytest.raises(UserError, match="no channel C3-Cz"):
         open_file(tmp_path / "a.edf", channels, "tcp")
+    one_odd = [(name.replace("Pz", "Pz-G2"), row) for name, row in SCALP.items()]
+    with pytest.raises(UserError, match="such as 'Pz-G2'"):
+        open_file(tmp_path / "a.edf", one_odd)
 
 
 def test_differing_repeat_is_reported(tmp_path):
