@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 DAY_S = 86_400
@@ -40,10 +41,10 @@ def parse_number(text: str, decimal_mark: str = ".") -> float:
 
     With `decimal_mark` "", either mark is taken wherever only one reading is possible.
     """
-    number = _GROUPING_SPACE.sub("", text.replace("\u2212", "-"))
+    number = _GROUPING_SPACE.sub("", unicodedata.normalize("NFKC", text).replace("\u2212", "-"))
     if not decimal_mark:
         if _AMBIGUOUS.fullmatch(number):
-            raise ValueError("may hold a decimal mark or a thousands mark; set decimal_mark")
+            raise ValueError("has a decimal or a thousands mark; rewrite it or set decimal_mark")
         decimal_mark = "," if number.rfind(",") > number.rfind(".") else "."
     grouping = "," if decimal_mark == "." else "."
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal_mark}\d*)?", number):

@@ -44,6 +44,7 @@ def read_text(path: Path, encoding: str = "", warn: Callable[[str], None] = logg
     content = read_bytes(path)
     encoding = encoding or _evident_encoding(content)
     if not encoding:
+        _refuse_mixed_encodings(path, content)
         encoding = _likeliest_code_page(content)
         warn(f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save as UTF-8.")
     try:
@@ -75,6 +76,16 @@ def _evident_encoding(content: bytes) -> str:
     except UnicodeDecodeError:
         return ""
     return "utf-8"
+
+
+def _refuse_mixed_encodings(path: Path, content: bytes) -> None:
+    """Text in a code page is valid UTF-8 only here and there, by chance."""
+    text = content.decode("utf-8", errors="replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
+    if valid > 2 * invalid:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise UserError(f"{path} is UTF-8, but line {line} is not. Retype that line.")
 
 
 def _likeliest_code_page(content: bytes) -> str:

@@ -15,6 +15,7 @@ from bundl_jax.data.cells import infer_decimal_mark, parse_seconds, parse_share
         ("1.234", ".", 1.234),
         ("1\xa0234,5", ",", 1234.5),
         ("1'234.5", ".", 1234.5),
+        ("\uff11\uff12\uff0e\uff15", ".", 12.5),
         ("1.2E+03", ".", 1200),
         ("40 seconds", ".", 40),
         ("24:44:29", ".", 89069),

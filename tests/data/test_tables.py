@@ -62,6 +62,7 @@ def test_a_workbook_gives_text_and_the_row_numbers_that_people_see(tmp_path):
     ("name", "content", "message"),
     [
         ("t.csv", b"", "is empty"),
+        ("t.csv", "file,onset\näöü,1\n".encode() + b"\xe9,2\n", "line 3 is not"),
         ("t.csv", b"file,begin\na,1\n", "no column 'onset'.*file, begin"),
         ("t.csv", b"file,onset,Onset\n", "more than one column for 'onset'"),
         ("t.csv", b"file,onset\na,1,5\n", "row 2 has 3 cells"),

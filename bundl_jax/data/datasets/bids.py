@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bundl_jax.data.cells import infer_decimal_mark
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.chbmit import person
 from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files, by_stem
@@ -102,9 +101,8 @@ def _read_events_file(path: Path, warn: Callable[[str], None]) -> _EventsFile:
         raise UserError(
             f"{path} has no column eventType or trial_type. Add one that says 'sz' for a seizure."
         )
-    numbers = table.filter(["onset", "duration", "confidence", "recordingduration"]).to_numpy()
     content = _EventsFile()
-    for row in rows(path, table, infer_decimal_mark(numbers.flat, table.attrs["separator"])):
+    for row in rows(path, table, ("onset", "duration", "confidence", "recordingduration")):
         if row.has("recordingduration"):
             duration_s = row.seconds("recordingduration")
             if duration_s < 0 or content.duration_s not in (None, duration_s):

@@ -2,13 +2,13 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from bundl_jax.data.cells import infer_decimal_mark
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files
 from bundl_jax.data.datasets.marks import MarkReader
@@ -126,13 +126,14 @@ def _add_from_table(
         corpus.warn(f"Columns of {path} that were not read: {name_a_few(unused)}.")
     for column in table.columns.intersection(["subject", "rater"]):
         table[column] = _unify_spellings(list(table[column]), corpus)
-    numbers = table.filter(["onset", "offset", "duration", "confidence"]).to_numpy().flat
-    decimal_mark = options.decimal_mark or infer_decimal_mark(numbers, table.attrs["separator"])
 
     index = _FileIndex(list(signals))
     by_name = defaultdict(list)
-    for row in rows(path, table, decimal_mark):
+    for row in rows(
+        path, table, ("onset", "offset", "duration", "confidence"), options.decimal_mark
+    ):
         by_name[index.name(row)].append(row)
+    _refuse_near_misses(by_name, signals)
     everyone = {row.text("rater") for found in by_name.values() for row in found} - {""}
     for name in signals | by_name:
         found = by_name.get(name, [])
@@ -150,12 +151,30 @@ def _add_from_table(
         )
 
 
+def _refuse_near_misses(by_name: dict[str, list[Row]], signals: dict[str, Path]) -> None:
+    """A garbled name would leave its file to pass for seizure-free.
+
+    Spreadsheets drop leading zeros, and a wrong code page changes all letters beyond ASCII.
+    """
+
+    def skeleton(name: str) -> str:
+        return re.sub(r"(?<!\d)0+|[^a-z\d]", "", name.rpartition("/")[2].lower())
+
+    unnamed = {skeleton(name): path for name, path in signals.items() if name not in by_name}
+    for name, found in by_name.items():
+        if name not in signals and (path := unnamed.get(skeleton(name))):
+            raise UserError(
+                f"{found[0].where} names {name!r}, which is absent, and no row names {path}. "
+                "Correct the name or set encoding; if they differ, add a row for that file."
+            )
+
+
 def _unify_spellings(names: list[str], corpus: CorpusBuilder) -> list[str]:
     first: dict[str, str] = {}
     for name in dict.fromkeys(names):
         if (earlier := first.setdefault(match_key(name), name)) != name:
             corpus.warn(f"{name!r} was read as {earlier!r}.")
-    return [first[match_key(name)] for name in names]
+    return [unicodedata.normalize("NFC", first[match_key(name)]) for name in names]
 
 
 def _subject(name: str, found: Sequence[Row], corpus: CorpusBuilder) -> str:
@@ -222,4 +241,6 @@ class _FileIndex:
                 f"{row.where}: {row.text('file')!r} could be {' or '.join(found[:3])}. "
                 "Give its path within the folder."
             )
-        return found[0] if found else self._absent.setdefault(key, typed)
+        return (
+            found[0] if found else self._absent.setdefault(key, unicodedata.normalize("NFC", typed))
+        )

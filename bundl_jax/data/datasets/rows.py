@@ -1,12 +1,12 @@
 """The rows of an annotation table, with errors that say which cell is wrong."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from bundl_jax.data.cells import is_missing, parse_seconds, parse_share
+from bundl_jax.data.cells import infer_decimal_mark, is_missing, parse_seconds, parse_share
 from bundl_jax.errors import UserError
 
 
@@ -37,7 +37,12 @@ class Row:
             raise UserError(f"{self.where}: {column} {self.text(column)!r} {error}.") from None
 
 
-def rows(path: Path, table: pd.DataFrame, decimal_mark: str = ".") -> Iterator[Row]:
+def rows(
+    path: Path, table: pd.DataFrame, numeric: Iterable[str], decimal_mark: str = ""
+) -> Iterator[Row]:
+    """The rows of a table from `read_table`. Its `numeric` columns tell the decimal mark."""
+    numbers = (cell for column in numeric if column in table for cell in table[column])
+    decimal_mark = decimal_mark or infer_decimal_mark(numbers, table.attrs["separator"])
     columns = list(table.columns)
     for number, cells in zip(table.index, table.to_numpy(), strict=True):
         yield Row(f"{path}, row {number}", dict(zip(columns, cells, strict=True)), decimal_mark)

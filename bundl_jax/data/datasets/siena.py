@@ -66,7 +66,9 @@ def _read_list(path: Path, signals: dict[str, Path], corpus: CorpusBuilder) -> d
                 entry.seizures[-1][edge] = value
     seizures = [seizure for entry in entries.values() for seizure in entry.seizures]
     whole = sum(len(seizure) == 2 for seizure in seizures)
-    if whole < max(announced, len(seizures), 1):
+    if not entries:
+        raise UserError(f"{path} has no 'File name:' line. Download it again.")
+    if whole < max(announced, len(seizures)):
         raise UserError(
             f"{path} gives both 'Seizure start time:' and 'Seizure end time:' for only {whole} of "
             f"{max(announced, len(seizures))} seizures. Correct the list."

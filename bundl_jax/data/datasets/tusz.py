@@ -21,6 +21,7 @@ _SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".csv")
 _ANNOTATION = r".+\.(csv_bi|tse_bi|tse)|[^_]+_s\d+_t\d+\.csv"
 _COLUMNS = ("start_time", "stop_time", "label", "confidence")
 _SEIZURES = {"seiz", "fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "cnsz", "tcsz", "atsz", "mysz"}
+_SCALP_SITE = re.compile(r"(fp|[fcpot])(z|\d+)")
 _PARTITIONS = {"train": "train", "dev": "dev", "dev_test": "dev", "eval": "eval"}
 
 
@@ -79,7 +80,7 @@ def _read_annotation(path: Path, corpus: CorpusBuilder) -> tuple[tuple[Event, ..
         # These files cover the whole recording, background included.
         duration_s = max((row.seconds("stop_time") for row in entries), default=math.nan)
     else:
-        entries = list(rows(path, read_table(path, _COLUMNS[:3], warn=corpus.warn)))
+        entries = list(rows(path, read_table(path, _COLUMNS[:3], warn=corpus.warn), _COLUMNS[:2]))
         stated = re.search(r"#\s*duration\s*=\s*(\d+\.?\d*)", text)
         duration_s = float(stated[1]) if stated else math.nan
 
@@ -120,11 +121,14 @@ def _read_onset_table(location: str, corpus: CorpusBuilder) -> dict[str, tuple[s
     columns = {name: e for name in table.columns if (e := electrode_name(name.partition(".")[0]))}
     if not columns:
         raise UserError(f"{path} has no electrode columns. Add fp1, fp2, ..., holding 0 or 1.")
+    others = [name for name in table.columns if _SCALP_SITE.fullmatch(name) and name not in columns]
     marked: dict[str, set[str]] = defaultdict(set)
-    for row in rows(path, table, decimal_mark=""):
+    for row in rows(path, table, columns):
         marked[_table_key(row.text("fn"))].update(
             electrode for column, electrode in columns.items() if row.share(column, default=0.0)
         )
+        for name in (name for name in others if row.share(name, default=0.0)):
+            corpus.note(f"Onset marks at {name}, which no montage has, left out", row.text("fn"))
     order = dict.fromkeys([*ELECTRODES, *columns.values()])
     return {key: tuple(e for e in order if e in found) for key, found in marked.items()}
 

@@ -93,6 +93,7 @@ def test_only_one_raters_overlapping_rows_are_joined(root):
         ("file,onset,offset,confidence\nb,1,5,4\n", "confidence '4'"),
         ("file,onset,offset,rater\nb,1,2,A\nb,3,4,\n", "row 3 has no rater"),
         ("file,onset,offset,subject\nb,1,2,P\nb,3,4,Q\n", "row 3 gives b the subject 'Q'"),
+        ("file,onset,offset\nMÃ¼ller,1,2\n", "no row names .*Müller.edf"),
         ("file,onset\nb,1\n", "no column 'offset' or 'duration'"),
         ("file,onset (min),offset\nb,1,2\n", "no column 'onset'"),
     ],
@@ -100,6 +101,12 @@ def test_only_one_raters_overlapping_rows_are_joined(root):
 def test_refusals(root, table, message):
     with pytest.raises(UserError, match=message):
         read(root, table)
+
+
+def test_a_name_that_lost_its_leading_zeros_is_refused(tmp_path):
+    write_signal(tmp_path / "007.edf")
+    with pytest.raises(UserError, match=r"names '7'.*007.edf"):
+        read(tmp_path, "file,onset,offset\n7,1,2\n")
 
 
 def test_options_settle_what_is_ambiguous(root):

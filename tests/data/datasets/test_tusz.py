@@ -52,10 +52,12 @@ def test_repairs_are_reported(tmp_path):
 def test_the_onset_table_with_blanks_a_repeated_column_and_unpadded_names(tmp_path):
     (tmp_path / "00000258_s002_t000.tse").write_text("0 9 seiz 1\n")
     table = tmp_path / "onsets.csv"
-    table.write_text(",pt_id,fn,fp1,t3,pz,pz\n0,258,258_s002_t000.edf,,1.0,0,1\n1,9,9_s1_t0,1,,,\n")
+    table.write_text(
+        ",pt_id,fn,fp1,t3,pz,pz,oz\n0,258,258_s002_t000.edf,,1.0,0,1,1\n1,9,9_s1_t0,1,,,,\n"
+    )
     corpus = read_corpus(tmp_path, options=ReadOptions(onset_table=str(table)))
     assert corpus.recordings[0].onset_channels == ("T3", "Pz")
-    assert warned(corpus, "name no recording", "9_s1_t0")
+    assert warned(corpus, "name no recording", "9_s1_t0") and warned(corpus, "at oz")
 
 
 @pytest.mark.parametrize("content", ["", "0 9\n", "0 x seiz 1\n", "9 3 seiz 1\n"])
