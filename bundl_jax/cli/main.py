@@ -11,6 +11,8 @@ from bundl_jax import console
 COMMANDS: dict[str, str] = {
     "inspect": "Say what would be read from a corpus, repaired or left out.",
     "agreement": "Measure how far several raters agree.",
+    "report": "Rebuild the report and tables of a run.",
+    "score": "Give the SzCORE scores of detected seizures against true ones.",
 }
 
 

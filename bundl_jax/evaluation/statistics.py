@@ -66,9 +66,8 @@ def holm(p_values: ArrayLike) -> Float[np.ndarray, "tests"]:
 
 def cell_means(results: pd.DataFrame, metrics: Sequence[str]) -> pd.DataFrame:
     """A row per `cell` and `metric` of a results table, with the fields of `Estimate` but `p`."""
-    n_folds = results["fold"].nunique()
     rows = [
-        (cell, metric, *estimate_mean(values, n_folds))
+        (cell, metric, *estimate_mean(values, folds["fold"].nunique()))
         for cell, folds in results.groupby("cell", sort=False)
         for metric, values in zip(metrics, folds[list(metrics)].to_numpy(float).T, strict=True)
     ]
@@ -84,12 +83,12 @@ def paired_differences(
         A row per pair and metric: `cell`, `baseline`, `metric`, the fields of `Estimate`, and
         `p_holm`, adjusted over all the pairs of that metric. The intervals are not adjusted.
     """
-    n_folds = results["fold"].nunique()
+    n_folds = results.groupby("cell")["fold"].nunique().to_dict()
     rows = []
     for metric in metrics:
         wide = results.pivot(index=_SPLIT, columns="cell", values=metric)
         values = dict(zip(wide.columns, wide.to_numpy(float).T, strict=True))
-        estimates = [estimate_mean(values[cell] - values[other], n_folds) for cell, other in pairs]
+        estimates = [estimate_mean(values[a] - values[b], n_folds[a]) for a, b in pairs]
         adjusted = holm([estimate.p for estimate in estimates])
         for pair, estimate, p_holm in zip(pairs, estimates, adjusted, strict=True):
             rows.append((*pair, metric, *estimate, p_holm))

@@ -18,7 +18,7 @@ _RESOLUTION_HZ = 10  # what EventScoring works at
 
 
 class Comparison(NamedTuple):
-    """The true and the detected seizures of one recording."""
+    """The true and the detected seizures of one recording, whose duration may be NaN."""
 
     subject: str
     duration_s: float
@@ -34,12 +34,13 @@ def szcore_scores(comparisons: Iterable[Comparison]) -> dict[str, dict[str, floa
     counts: dict[str, dict[str, np.ndarray]] = {kind: {} for kind in SCORINGS}
     for subject, duration_s, *spans in comparisons:
         # Sample scoring works in whole seconds and needs at least one.
-        n_samples = round(max(duration_s, 1.0) * _RESOLUTION_HZ)
+        extent_s = np.nanmax(np.concatenate([[duration_s, 1.0], *spans], axis=None))
+        n_samples = round(extent_s * _RESOLUTION_HZ)
         reference, hypothesis = (Annotation(s.tolist(), _RESOLUTION_HZ, n_samples) for s in spans)
         for kind, scoring in SCORINGS.items():
             found = scoring(reference, hypothesis)
             total = counts[kind].setdefault(subject, np.zeros(4))
-            total += (found.tp, found.fp, found.refTrue, found.numSamples / found.fs)
+            total += (found.tp, found.fp, found.refTrue, duration_s)
     scores = {}
     for kind, subjects in counts.items():
         rows = [_subject_scores(*total) for total in subjects.values()]

@@ -83,7 +83,7 @@ def report_style() -> Iterator[None]:
 def panels(
     n: int, height_in: float, *, left_in: float = 0.6, gap_in: float = 0.65, top_in: float = 0.3
 ) -> tuple[Figure, list[Axes]]:
-    """A row of `n` axes, each `height_in` high. Fixed margins are far quicker than a layout pass."""
+    """A row of `n` axes, each `height_in` high. Fixed margins save a slow layout pass."""
     bottom_in, right_in = 0.45, 0.2
     total_in = height_in + top_in + bottom_in
     width_in = (WIDTH_IN - left_in - right_in - gap_in * (n - 1)) / n
@@ -93,7 +93,7 @@ def panels(
         box_in = np.array([left_in + index * (width_in + gap_in), bottom_in, width_in, height_in])
         ax = figure.add_axes(tuple(box_in / ([WIDTH_IN, total_in] * 2)))
         for axis, length_in in ((ax.xaxis, width_in), (ax.yaxis, height_in)):
-            axis.set_major_locator(MaxNLocator(3 if length_in < 2 else 5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(3 if length_in < 1.5 else 5, steps=[1, 2, 5, 10]))
         axes.append(ax)
     return figure, axes
 

@@ -46,13 +46,17 @@ def box_plots(
         ax.vlines(boxes["med"], rows - 0.36, rows + 0.36, list(colour), linewidth=1.8)
         sizes = [len(sample) for sample in samples]
         ax.scatter(np.concatenate(samples), rows.repeat(sizes), 7, colour.repeat(sizes), lw=0)
+        # Equal values give no scale, and matplotlib would show a sensitivity of 1.05.
+        low, high = np.multiply(QUANTITIES[metric].limits, QUANTITIES[metric].scale)
+        if np.ptp(np.concatenate(samples)) == 0 and np.isfinite(high):
+            ax.set_xlim(low - 0.05 * high, 1.05 * high)
         if metric.startswith("localization"):
             chance = [groups[cell.id][f"{metric}_chance"].mean() for cell in drawn]
             ax.scatter(chance, rows, 25, INK, marker="x", lw=1)
     if shared_scale:
         right = max(ax.get_xlim()[1] for ax in axes if ax.has_data())
         for ax in axes:
-            ax.set_xlim(0, right)
+            ax.set_xlim(-0.03 * right, right)
     return figure
 
 

@@ -64,19 +64,19 @@ def compare_with_baseline(cells: Sequence[Cell], differences: pd.DataFrame) -> l
 
 def _verdict(differences: pd.DataFrame) -> str:
     if differences["p_holm"].isna().all():
-        return f"Too few paired folds to test it against {BASELINE}."
+        return f"The folds are too few, or too alike, to test it against {BASELINE}."
     n_settings = differences["cell"].nunique()
     clear = differences[differences["p_holm"] < SIGNIFICANCE]
-    phrases: dict[bool, list[str]] = {True: [], False: []}
-    for metric, means in clear.groupby("metric", sort=False)["mean"]:
-        for better, count in Counter(is_better(metric, mean) for mean in means).items():
-            share = f" ({count} of {n_settings} settings)" if n_settings > 1 else ""
-            phrases[better].append(_PHRASES[metric] + share)
-    sentences = [
-        f"Clearly {'better' if better else 'worse'} than {BASELINE} in {', '.join(found)}."
-        for better, found in phrases.items()
-        if found
-    ]
+    directions = list(map(is_better, clear["metric"], clear["mean"]))
+    counts = Counter(zip(directions, clear["metric"], strict=True))
+    groups: dict[tuple[bool, int], list[str]] = {}
+    for (better, metric), count in counts.items():
+        groups.setdefault((better, count), []).append(_PHRASES[metric])
+    sentences = []
+    for (better, count), phrases in sorted(groups.items(), reverse=True):
+        where = f" in {count} of {n_settings} settings" if n_settings > 1 else ""
+        side = "better" if better else "worse"
+        sentences.append(f"Clearly {side} than {BASELINE}{where}: {', '.join(phrases)}.")
     return " ".join(sentences) or f"No clear difference from {BASELINE}."
 
 
@@ -85,9 +85,8 @@ def _detail(differences: pd.DataFrame) -> str:
     if means.isna().all():
         return ""
     text = {metric: QUANTITIES[metric].text(mean, signed=True) for metric, mean in means.items()}
-    n_settings = differences["cell"].nunique()
     detail = (
-        f"On average{f' over {n_settings} settings' if n_settings > 1 else ''}: "
+        "Mean difference: "
         f"window error {text['window_error']} points, sensitivity {text['sensitivity']}, "
         f"false positives {text['fpr_min_per_h']} min/h at the tuned threshold "
         f"and {text['fpr_min_per_h_at_half']} at 0.5."
@@ -114,7 +113,10 @@ def cautions(study: Study, unreadable: Sequence[str]) -> list[str]:
             f"{total} found no threshold that keeps validation false positives under "
             f"{limit:g} min/h, and used the highest.",
         ),
-        (finished["auroc"].isna().sum(), f"{total} had one class only: some metrics are empty."),
+        (
+            finished["auroc"].isna().sum(),
+            f"{total} had no AUROC, as when only one class is tested.",
+        ),
         (n_expected - len(folds), f"of {n_expected} folds are not in results.csv yet."),
         (len(unreadable), "of the prediction files could not be read; figures leave them out."),
     ]

@@ -1,4 +1,4 @@
-"""Reduces a cell's stored predictions to what the report shows, so that many cells fit in memory."""
+"""Reduces each cell's predictions to what the report shows, so that many cells fit in memory."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,6 +35,7 @@ N_ONSET_MAPS = 3
 class Example(NamedTuple):
     prediction: RecordingPrediction
     threshold: float
+    smoothing_s: float
 
 
 class Transitions(NamedTuple):
@@ -93,6 +94,7 @@ def _analyse(
 ) -> OutOfFold:
     pooled = sorted((p for fold in folds.values() for p in fold), key=lambda p: p.subject)
     probability, is_seizure = scored_windows(pooled)
+    smoothing_s = float(study.option(cell, "evaluation.smoothing_s", 0))
     transitions = None
     if cell.method == "bundl":
         assume = _assumption(study, cell)
@@ -106,7 +108,7 @@ def _analyse(
         cell=cell,
         has_clean_labels=all(p.clean_events is not None for p in pooled),
         examples={
-            fold: Example(_first_with_seizure(folds[fold]), thresholds[fold])
+            fold: Example(_first_with_seizure(folds[fold]), thresholds[fold], smoothing_s)
             for fold in list(folds)[:N_EXAMPLES]
         },
         uncertainty=pd.DataFrame(uncertainty).assign(cell=cell.id),
@@ -120,7 +122,7 @@ def _analyse(
 
 def _assumption(study: Study, cell: Cell) -> str:
     """The one that BUNDL trained with: as configured, or else by the planted noise."""
-    configured = cell.fields.get("method.assume") or study.config.get("method.assume")
+    configured = study.option(cell, "method.assume")
     if configured in ASSUMPTIONS:
         return str(configured)
     return noise_direction(cell.fields["noise"]) or "over"

@@ -35,9 +35,10 @@ def comparison_pictures(
 ) -> dict[str, list[Picture]]:
     """By section of the report, a picture for each model."""
 
-    def boxes(folds: pd.DataFrame, cells: Sequence[Cell], metrics: Sequence[str]) -> list[Picture]:
+    def boxes(
+        folds: pd.DataFrame, cells: Sequence[Cell], metrics: Sequence[str], shared: bool = True
+    ) -> list[Picture]:
         defined = [metric for metric in metrics if folds[metric].notna().any()]
-        shared = metrics is not HEADLINE
         return [
             render(box_plots(folds, group, defined, colours, shared), f"Box plots for {model}")
             for model, group in _by_model(cells).items()
@@ -55,7 +56,7 @@ def comparison_pictures(
         ]
 
     def headline(results: Results) -> list[Picture]:
-        return boxes(results.folds, results.cells, HEADLINE)
+        return boxes(results.folds, results.cells, HEADLINE, shared=False)
 
     analysed = [analysis.cell for analysis in analyses.values()]
     using_z = [cell for cell in analysed if cell.method == "bundl"] or analysed
@@ -73,7 +74,6 @@ def setting_pictures(
     study: Study, analyses: Mapping[str, OutOfFold], colours: Mapping[str, str]
 ) -> dict[str, list[SettingPictures]]:
     """By topic, the pictures of each setting that has any."""
-    smoothing_s = study.config.get("evaluation.smoothing_s", 0.0)
     pictures: dict[str, list[SettingPictures]] = {}
     for setting, cells in by_setting(study.results.cells).items():
         found = [analyses[cell.id] for cell in cells if cell.id in analyses]
@@ -81,7 +81,7 @@ def setting_pictures(
         losses = setting_figures.loss_curves(study.history, study.results.folds, colour_of_cell)
         traces, calibration = [], []
         if found:
-            traces = [setting_figures.example_traces(found, colours, smoothing_s)]
+            traces = [setting_figures.example_traces(found, colours)]
             calibration = [
                 setting_figures.calibration_plots(found, colours),
                 setting_figures.patient_confidence_plots(found, colours),

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import mne
 import numpy as np
 from jaxtyping import Float
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
@@ -12,7 +13,7 @@ from bundl_jax.data.montages import channel_positions
 
 # The ring of electrodes that a scalp map's outline runs through.
 _EQUATOR = ("Fp1", "Fp2", "T3", "T4", "O1", "O2")
-_HEAD_RADIUS_M = 0.1
+_HEAD_RADIUS_M = 0.105
 _RING = {"marker": "o", "markerfacecolor": "none", "markeredgecolor": "black", "markersize": 8}
 
 
@@ -27,7 +28,8 @@ def draw_scalp_map(
     A bipolar channel lies midway between its electrodes. Returns the image, for a colour bar.
     """
     positions = channel_positions(channels) - channel_positions(_EQUATOR).mean(axis=0)
-    with mne.use_log_level("error"):
+    # MNE draws the head's outline in the colour of the axes' edges.
+    with mne.use_log_level("error"), rc_context({"axes.edgecolor": "black"}):
         info = mne.create_info(list(channels), sfreq=1.0, ch_types="eeg")
         places = dict(zip(channels, positions, strict=True))
         info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
@@ -37,7 +39,7 @@ def draw_scalp_map(
             axes=ax,
             show=False,
             sphere=_HEAD_RADIUS_M,
-            cmap="YlOrRd",
+            cmap="YlOrBr",
             vlim=(0, float(np.max(values)) or 1.0),
             contours=0,
             mask=np.array([channel in marked for channel in channels]),

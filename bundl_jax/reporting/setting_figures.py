@@ -27,7 +27,7 @@ _TRACE_CONTEXT_S = 300.0
 def loss_curves(
     history: pd.DataFrame, folds: pd.DataFrame, colour_of_cell: Mapping[str, str]
 ) -> Figure | None:
-    """A line per fold and stage, at the fold's chosen learning rate. Pretraining ends at epoch 0."""
+    """A line per fold and stage, at its chosen learning rate. Pretraining ends at epoch 0."""
     lane = ["cell", "repeat", "fold"]
     chosen = folds[[*lane, "learning_rate"]].rename(columns={"learning_rate": "chosen"})
     rows = history.merge(chosen[chosen["cell"].isin(list(colour_of_cell))], on=lane)
@@ -60,9 +60,7 @@ def loss_curves(
     return figure
 
 
-def example_traces(
-    analyses: Sequence[OutOfFold], colours: Mapping[str, str], smoothing_s: float
-) -> Figure:
+def example_traces(analyses: Sequence[OutOfFold], colours: Mapping[str, str]) -> Figure:
     """A panel per recording, and in it a lane from 0 to 1 per cell."""
     folds = sorted({fold for analysis in analyses for fold in analysis.examples})[:N_EXAMPLES]
     variants = [analysis.cell.variant for analysis in analyses]
@@ -78,7 +76,7 @@ def example_traces(
             if fold not in analysis.examples:
                 ax.text(start_s, floor + 0.4, " no predictions for this fold", color=MUTED)
                 continue
-            prediction, threshold = analysis.examples[fold]
+            prediction, threshold, smoothing_s = analysis.examples[fold]
             time_s, colour = prediction.centres_s, colours[analysis.cell.variant]
             keep = (time_s >= start_s) & (time_s <= stop_s)
             smoothed = smooth(prediction.probability, smoothing_s, prediction.step_s)
@@ -87,6 +85,7 @@ def example_traces(
         ax.set(title=shown.name, xlabel="Time, s", xlim=(start_s, stop_s), yticks=[])
         ax.set_ylim(-0.4, floors[0] + 1.1)
     axes[0].set_yticks(floors + 0.5, variants, color=INK, fontsize=8.5)
+    axes[0].tick_params(axis="y", pad=8)
     return figure
 
 

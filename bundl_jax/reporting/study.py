@@ -17,6 +17,8 @@ BASELINE = "cel"
 METHOD_ORDER = (BASELINE, "bundl", "self_adapt", "nal", "dul", "boundary", "oracle")
 
 _CONFIG_VERSION = 1
+# These leave the test recordings as they are, so their values can share a figure.
+_VARIANT_AXES = ("method.", "model.", "train.", "evaluation.")
 _CELL_COLUMNS = ("cell", "model", "method", "noise")
 _RESULT_NUMBERS = ("learning_rate", "validation_loss", "threshold", *METRIC_COLUMNS)
 _HISTORY_TEXTS = ("cell", "stage", "diverged")
@@ -38,7 +40,7 @@ class Cell:
     Attributes:
         fields: Its model, method, noise and further axes; an axis that does not apply is "".
         setting: Names the model and the data. Only cells of one setting are compared.
-        variant: Names the method, with the axes that belong to it.
+        variant: Names the method, with the axes that change how it trains or predicts.
     """
 
     id: str
@@ -80,7 +82,8 @@ class Results:
                 )
             ]
             if matches and cell.method != BASELINE:
-                pairs.append((cell, matches[0]))
+                closest = min(matches, key=lambda match: list(match.fields.values()).count(""))
+                pairs.append((cell, closest))
         return pairs
 
 
@@ -95,6 +98,10 @@ class Study:
     external: Results
     history: pd.DataFrame
     costs: pd.DataFrame
+
+    def option(self, cell: Cell, name: str, default: Any = None) -> Any:
+        """A config field's value for one cell; as text, if the field is an axis of the grid."""
+        return cell.fields.get(name) or self.config.get(name, default)
 
 
 def by_setting(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
@@ -191,12 +198,12 @@ def _read_folds(path: Path, *further_keys: str) -> pd.DataFrame:
 
 
 def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
-    axes = [name for name in folds if "." in name]
+    axes = [name for name in folds if "." in name or name == "seed"]
     grid = folds.sort_index().drop_duplicates("cell").set_index("cell")
     grid = grid[[*_CELL_COLUMNS[1:], *axes, *further_keys]]
-    varying = [name for name in axes if len(set(grid[name]) - {""}) > 1]
-    of_method = [name for name in varying if name.startswith("method.") or "" in set(grid[name])]
-    of_setting = ["noise", *(name for name in varying if name not in of_method), *further_keys]
+    varying = [name for name in axes if grid.groupby("method")[name].nunique().max() > 1]
+    of_variant = [name for name in varying if name.startswith(_VARIANT_AXES)]
+    of_setting = ["noise", *(name for name in varying if name not in of_variant), *further_keys]
 
     def describe(fields: Mapping[str, str], names: Sequence[str]) -> list[str]:
         return [f"{name.rpartition('.')[2]} {fields[name]}" for name in names if fields[name]]
@@ -206,7 +213,7 @@ def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
             id=cell_id,
             fields=fields,
             setting=", ".join([fields["model"], *describe(fields, of_setting)]),
-            variant=", ".join([fields["method"], *describe(fields, of_method)]),
+            variant=", ".join([fields["method"], *describe(fields, of_variant)]),
         )
         for cell_id, fields in grid.to_dict("index").items()
     ]

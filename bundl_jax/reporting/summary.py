@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rich import box
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -23,7 +24,7 @@ def summary_table(workdir: Path) -> Table:
     """Each cell's means over its folds, in 80 columns."""
     results = read_results(Path(workdir))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-    table.add_column("Method", overflow="fold", max_width=26)
+    table.add_column("Method", overflow="fold", max_width=27)
     for header in _HEADERS.values():
         table.add_column(header, justify="right", no_wrap=True)
     means = results.folds.groupby("cell")[list(_HEADERS)].mean()
@@ -31,7 +32,7 @@ def summary_table(workdir: Path) -> Table:
         table.add_row(Text(setting, style="bold"))
         for cell in cells:
             values = (QUANTITIES[name].text(means.at[cell.id, name]) for name in _HEADERS)
-            table.add_row(Text(f"  {cell.variant}"), *values)
+            table.add_row(Padding(Text(cell.variant), (0, 0, 0, 2)), *values)
 
     n_splits = results.folds.groupby(["repeat", "fold"]).ngroups
     notes = [f"Means over {counted(n_splits, 'fold')}; the report has the intervals."]
