@@ -1,7 +1,7 @@
 """The one exception for mistakes a user can mend."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -27,3 +27,14 @@ def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:
     if name not in table:
         raise unknown_name(kind, name, table)
     return table[name]
+
+
+def require(holds: bool, field: str, value: object, expected: str) -> None:
+    """Refuses a setting's value unless `holds`."""
+    if not holds:
+        raise UserError(f"{field} is {value!r}; it must be {expected}.")
+
+
+def require_choice(field: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise unknown_name(field, value, choices)

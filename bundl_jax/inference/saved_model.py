@@ -1,0 +1,107 @@
+"""A trained detector with all that is needed to use it: one folder, JSON and orbax weights."""
+
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from bundl_jax.data.cache import PreparedRecording
+from bundl_jax.data.preprocessing import Preprocessing
+from bundl_jax.errors import UserError, require
+from bundl_jax.evaluation.calibration import apply_temperature
+from bundl_jax.models import Architecture
+from bundl_jax.models.base import Variables
+from bundl_jax.storage import atomic_path, check_format_version, read_json, write_json
+from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.training.prediction import WindowPredictions, predict_windows
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SavedModel:
+    """A detector.
+
+    Attributes:
+        sequence_windows: How many consecutive windows the network sees at once.
+        smoothing_s: Of the moving average that comes before `threshold`.
+        samples: Dropout samples, for the uncertainty.
+        average_samples: Whether the probability is their mean, and not one pass without dropout.
+        temperature: Divides the probability's log-odds.
+        origin: How it was made, for people to read.
+    """
+
+    architecture: Architecture
+    variables: Variables = field(repr=False)
+    preprocessing: Preprocessing
+    sequence_windows: int = 600
+    smoothing_s: float = 0.0
+    threshold: float = 0.5
+    samples: int = 10
+    average_samples: bool = False
+    temperature: float = 1.0
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require(0 <= self.threshold <= 1, "threshold", self.threshold, "between 0 and 1")
+        require(self.smoothing_s >= 0, "smoothing_s", self.smoothing_s, "at least 0")
+        for name in ("sequence_windows", "samples", "temperature"):
+            require(getattr(self, name) > 0, name, getattr(self, name), "above 0")
+
+    def predict_windows(
+        self, prepared: PreparedRecording, *, uncertainty: bool = True, dropout_chunk: int = 0
+    ) -> WindowPredictions:
+        """Unsmoothed. Without `uncertainty`, samples are drawn only if the probability needs them."""
+        found = predict_windows(
+            self.architecture,
+            self.variables,
+            prepared,
+            self.sequence_windows,
+            samples=self.samples if uncertainty or self.average_samples else 0,
+            dropout_chunk=dropout_chunk,
+        )
+        probability = found.mc_probability if self.average_samples else found.probability
+        assert probability is not None
+        if self.temperature != 1:
+            probability = apply_temperature(probability, self.temperature).astype(np.float32)
+        return replace(found, probability=probability)
+
+    def save(self, folder: str | Path) -> None:
+        """Writes a new folder, whole or not at all. It never overwrites one."""
+        folder = Path(folder)
+        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+            raise UserError(f"{folder} already exists; save the model to a new folder.")
+        content = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "variables"}
+        content |= {name: asdict(content[name]) for name in ("architecture", "preprocessing")}
+        with atomic_path(folder.resolve()) as partial:
+            write_json(partial / "model.json", {"format_version": FORMAT_VERSION, **content})
+            save_tree(partial / "weights", self.variables)
+
+
+def load_model(folder: str | Path) -> SavedModel:
+    path = Path(folder) / "model.json"
+    if not path.is_file():
+        raise UserError(
+            f"{folder} is not a saved model: it has no model.json. Give a folder from the "
+            "model_path column of results.csv, or one made by `bundl import-torch`."
+        )
+    content = read_json(path)
+    version = content.pop("format_version", None) if isinstance(content, dict) else None
+    check_format_version(path, version, FORMAT_VERSION)
+    variables = load_tree(path.with_name("weights"))
+    try:
+        architecture = content.pop("architecture")
+        model = SavedModel(
+            Architecture(**{**architecture, "channels": tuple(architecture["channels"])}),
+            variables,
+            Preprocessing(**content.pop("preprocessing")),
+            **content,
+        )
+    except (KeyError, TypeError, UserError) as error:
+        raise UserError(f"{path} is damaged: {error}") from None
+    expected, found = (jax.tree.map(np.shape, v) for v in (model.architecture.shapes(), variables))
+    if expected != found or model.architecture.channels != model.preprocessing.channels:
+        raise UserError(f"The weights in {folder} do not fit the network that {path.name} describes.")
+    return model

@@ -1,0 +1,20 @@
+"""Ways of learning from labels, by name. A new one is a file here and a line in `METHODS`."""
+
+from collections.abc import Callable
+
+from bundl_jax.methods.base import Stage
+from bundl_jax.methods.bundl import Bundl
+from bundl_jax.methods.cross_entropy import Oracle
+from bundl_jax.methods.dul import Dul
+from bundl_jax.methods.nal import ComplexNal, SimpleNal
+from bundl_jax.methods.self_adapt import SelfAdapt
+
+# Each takes the config section of its own name and gives the stages that follow pretraining.
+METHODS: dict[str, Callable[..., tuple[Stage, ...]]] = {
+    "cel": lambda: (Stage("cel"),),
+    "bundl": lambda **settings: (Bundl(**settings),),
+    "self_adapt": lambda **settings: (SelfAdapt(**settings),),
+    "nal": lambda: (SimpleNal(), ComplexNal()),
+    "dul": lambda: (Dul(),),
+    "oracle": lambda: (Oracle(),),
+}

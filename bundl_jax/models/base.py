@@ -1,0 +1,85 @@
+"""What every network offers to training and prediction."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+Signals = Float[Array, "batch windows channels samples"]
+Mask = Bool[Array, "batch windows"]
+PerWindow = Float[Array, "batch windows"]
+Variables = dict[str, Any]
+
+
+class OnsetEvidence(NamedTuple):
+    """A score per window and channel, and how much each window should count."""
+
+    scores: Float[Array, "... windows channels"]
+    attention: Float[Array, "... windows"]
+
+    def pool(self, mask: Bool[Array, "... windows"]) -> Float[Array, "... channels"]:
+        """Log-odds that the seizure within `mask` starts at each channel."""
+        weights = jax.nn.softmax(jnp.where(mask, self.attention, -1e9), axis=-1)
+        return (weights[..., None] * self.scores).sum(-2)
+
+
+class Outputs(NamedTuple):
+    """What a network says about a batch, in float32.
+
+    Attributes:
+        logits: Log-odds of seizure.
+        features: The classifier's input.
+        divergence: KL from the embedding's distribution to N(0, I), where it has one.
+        onsets: Evidence for where a seizure starts, from a network built to localize.
+    """
+
+    logits: PerWindow
+    features: Float[Array, "batch windows features"]
+    divergence: PerWindow | None = None
+    onsets: OnsetEvidence | None = None
+
+    @classmethod
+    def of_classes(
+        cls, classes: Float[Array, "batch windows 2"], features: Array, **extra: Any
+    ) -> "Outputs":
+        """From the published networks' two logits, background and seizure."""
+        classes = classes.astype(jnp.float32)
+        return cls(classes[..., 1] - classes[..., 0], features.astype(jnp.float32), **extra)
+
+    @property
+    def probability(self) -> PerWindow:
+        return jax.nn.sigmoid(self.logits)
+
+
+class Detector(nn.Module):
+    """A network, cut at its first dropout so that many samples can share one `encode`.
+
+    `mask` marks the real windows; padding follows them and changes none of their outputs.
+    `train` picks the batch's own normalization statistics over the running ones. `key` turns
+    dropout on. Parameters are float32 whatever `dtype` the arithmetic uses.
+    """
+
+    channels: tuple[str, ...]
+    window_samples: int = 200
+    dropout: float = 0.2
+    dtype: Any = jnp.float32
+
+    shortest_window: ClassVar[int] = 1
+    window_multiple: ClassVar[int] = 1
+    # Optional fields of `Outputs` that it fills.
+    offers: ClassVar[frozenset[str]] = frozenset()
+
+    def encode(self, signals: Signals, mask: Mask, train: bool) -> Any:
+        """Everything before the first dropout."""
+        return signals.astype(self.dtype)
+
+    def decode(self, encoded: Any, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Outputs:
+        """The rest; each network defines it."""
+        raise TypeError(f"{type(self).__name__} must define decode().")
+
+    def __call__(
+        self, signals: Signals, mask: Mask, train: bool = False, key: PRNGKeyArray | None = None
+    ) -> Outputs:
+        return self.decode(self.encode(signals, mask, train), mask, train, key)

@@ -1,0 +1,91 @@
+"""HViT: each window as a time-by-electrode image, embedded as a Gaussian for the method `dul`.
+
+It is the data-uncertainty baseline of M. Shama and Venkataraman, PLoS One, 2026.
+"""
+
+from typing import ClassVar
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from bundl_jax.models.base import Detector, Mask, Outputs, Signals
+from bundl_jax.models.layers import BatchNorm, Conv, Dense, dropout, layer_norm, split_key
+
+STEM_STRIDE = 10
+WIDTH = 32
+
+Maps = Float[Array, "n time electrodes features"]
+Real = Bool[Array, "n 1 1 1"]
+
+
+class Bottleneck(nn.Module):
+    filters: int
+    stride: int
+    outputs: int
+
+    @nn.compact
+    def __call__(self, x: Maps, real: Real, train: bool) -> Maps:
+        x = jax.nn.relu(Conv(self.filters, (3, 3), (self.stride, self.stride))(x))
+        return BatchNorm()(Conv(self.outputs, (1, 1))(x), real, train)
+
+
+class AttentionBlock(nn.Module):
+    """Separable linear attention over electrodes, then a convolution; both residual."""
+
+    dropout: float
+
+    @nn.compact
+    def __call__(self, x: Maps, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Maps:
+        real = mask.reshape(-1, 1, 1, 1)
+        projected = Conv(1 + 2 * WIDTH, (1, 1))(BatchNorm()(x, real, train))
+        scores, keys, values = jnp.split(projected, [1, 1 + WIDTH], axis=-1)
+        weights = jax.nn.softmax(scores, axis=2)
+        weights = dropout(weights.reshape(*mask.shape, -1), self.dropout, key)
+        context = (weights.reshape(scores.shape) * keys).sum(2, keepdims=True)
+        x += Conv(WIDTH, (1, 1))(jax.nn.relu(values) * context)
+        return x + BatchNorm()(jax.nn.relu(Conv(WIDTH, (3, 3))(x)), real, train)
+
+
+class HViT(Detector):
+    dropout: float = 0.1
+
+    window_multiple: ClassVar[int] = STEM_STRIDE
+    offers: ClassVar[frozenset[str]] = frozenset({"divergence"})
+
+    @nn.compact
+    def encode(self, signals: Signals, mask: Mask, train: bool) -> Maps:
+        image = signals.astype(self.dtype).reshape(-1, *signals.shape[2:]).swapaxes(1, 2)[..., None]
+        fine = Conv(6, (3, 3), name="fine")(image)
+        fine = fine.reshape(len(fine), -1, STEM_STRIDE, *fine.shape[2:]).max(2)
+        fine = layer_norm(self.dtype, "fine_norm")(jax.nn.relu(fine))
+        coarse = Conv(10, (17, 17), (STEM_STRIDE, 1), name="coarse")(image)
+        coarse = jax.nn.relu(layer_norm(self.dtype, "coarse_norm")(coarse))
+        x = jnp.concatenate([fine, coarse], axis=-1)
+        return Bottleneck(64, 2, WIDTH, name="reduce0")(x, mask.reshape(-1, 1, 1, 1), train)
+
+    @nn.compact
+    def decode(self, encoded: Maps, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Outputs:
+        real, keys = mask.reshape(-1, 1, 1, 1), split_key(key, 3)
+        x = AttentionBlock(self.dropout, name="attend0")(encoded, mask, train, keys[0])
+        x = Bottleneck(128, 1, WIDTH, name="reduce1")(x, real, train)
+        x = AttentionBlock(self.dropout, name="attend1")(x, mask, train, keys[1])
+
+        mean = Conv(64, (5, 3), name="mean_conv")(Bottleneck(128, 2, 64, name="mean")(x, real, train))
+        mean = jax.nn.relu(BatchNorm(name="mean_norm")(mean, real, train))
+        log_variance = Bottleneck(128, 2, 64, name="log_variance")(x, real, train)
+        mean, log_variance = (
+            maps.astype(jnp.float32).mean((1, 2)).reshape(*mask.shape, -1)
+            for maps in (mean, log_variance)
+        )
+        features = mean
+        if train and keys[2] is not None:
+            # A key per sequence, so that padding does not move the draws of real windows.
+            noise = jax.vmap(lambda k: jax.random.normal(k, mean.shape[1:]))(
+                jax.random.split(keys[2], len(mean))
+            )
+            features = mean + jnp.exp(log_variance / 2) * noise
+        divergence = (mean**2 + jnp.exp(log_variance) - log_variance - 1).mean(-1) / 2
+        classes = Dense(2, name="classifier")(features)
+        return Outputs.of_classes(classes, features, divergence=divergence)

@@ -1,0 +1,119 @@
+"""Layers that several networks share, initialized as PyTorch initializes them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+NORM_EPSILON = 1e-5
+NORM_MOMENTUM = 0.1
+LEAKY_SLOPE = 0.01
+
+
+def uniform(fan_in: int) -> nn.initializers.Initializer:
+    bound = fan_in**-0.5
+
+    def init(key: PRNGKeyArray, shape: Sequence[int], dtype: Any = jnp.float32, **_: Any) -> Array:
+        return jax.random.uniform(key, shape, dtype, -bound, bound)
+
+    return init  # type: ignore[return-value]
+
+
+def leaky_relu(x: Array) -> Array:
+    return jnp.where(x > 0, x, LEAKY_SLOPE * x)
+
+
+def split_key(key: PRNGKeyArray | None, count: int) -> Sequence[PRNGKeyArray | None]:
+    return [None] * count if key is None else list(jax.random.split(key, count))
+
+
+def dropout(
+    x: Float[Array, "batch windows ..."], rate: float, key: PRNGKeyArray | None
+) -> Float[Array, "batch windows ..."]:
+    """Inverted dropout; off without a key.
+
+    Random bits are a large share of a step on a CPU, so each element takes 16 of them, not 32.
+    Each sequence has a key of its own, so padding does not move the masks of real windows.
+    """
+    if key is None or rate == 0:
+        return x
+    size = math.prod(x.shape[2:])
+    words = jax.vmap(lambda k: jax.random.bits(k, (x.shape[1], (size + 1) // 2), jnp.uint32))(
+        jax.random.split(key, x.shape[0])
+    )
+    draws = jax.lax.bitcast_convert_type(words, jnp.uint16).reshape(*x.shape[:2], -1)
+    keep = draws[..., :size].reshape(x.shape) >= round(rate * 2**16)
+    return jnp.where(keep, x / (1 - rate), 0)
+
+
+class Dense(nn.Module):
+    features: int
+    use_bias: bool = True
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "... inputs"]) -> Float[Array, "... features"]:
+        init = uniform(x.shape[-1])
+        y = x @ self.param("kernel", init, (x.shape[-1], self.features)).astype(x.dtype)
+        if self.use_bias:
+            y += self.param("bias", init, (self.features,)).astype(x.dtype)
+        return y
+
+
+class Conv(nn.Module):
+    """A channel-last convolution over one or two axes."""
+
+    features: int
+    size: tuple[int, ...]
+    strides: tuple[int, ...] | None = None
+    padded: bool = True
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "n ... inputs"]) -> Float[Array, "n ... features"]:
+        init = uniform(math.prod(self.size) * x.shape[-1])
+        kernel = self.param("kernel", init, (*self.size, x.shape[-1], self.features))
+        bias = self.param("bias", init, (self.features,))
+        axes = "HW"[: len(self.size)]
+        y = jax.lax.conv_general_dilated(
+            x,
+            kernel.astype(x.dtype),
+            self.strides or (1,) * len(self.size),
+            [(k // 2, k // 2) if self.padded else (0, 0) for k in self.size],
+            dimension_numbers=(f"N{axes}C", f"{axes}IO", f"N{axes}C"),
+        )
+        return y + bias.astype(x.dtype)
+
+
+class BatchNorm(nn.Module):
+    """Batch normalization over real windows only, with statistics in float32."""
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "..."], real: Bool[Array, "..."], train: bool) -> Array:
+        """`real` broadcasts against `x`, with length one on the feature axis."""
+        features, others = x.shape[-1], tuple(range(x.ndim - 1))
+        scale = self.param("scale", nn.initializers.ones, (features,))
+        bias = self.param("bias", nn.initializers.zeros, (features,))
+        running_mean = self.variable("batch_stats", "mean", jnp.zeros, (features,))
+        running_var = self.variable("batch_stats", "var", jnp.ones, (features,))
+        wide = x.astype(jnp.float32)
+
+        mean, var = running_mean.value, running_var.value
+        if train:
+            count = jnp.maximum(real.sum() * float(x.size // real.size // features), 1.0)
+            kept = jnp.where(real, wide, 0)
+            mean = kept.sum(others) / count
+            var = jnp.maximum(jnp.square(kept).sum(others) / count - mean**2, 0)
+            if self.is_mutable_collection("batch_stats") and not self.is_initializing():
+                unbiased = var * count / jnp.maximum(count - 1, 1)
+                running_mean.value += NORM_MOMENTUM * (mean - running_mean.value)
+                running_var.value += NORM_MOMENTUM * (unbiased - running_var.value)
+        gain = scale * jax.lax.rsqrt(var + NORM_EPSILON)
+        shift = bias - mean * gain
+        return (wide * gain + shift).astype(x.dtype)
+
+
+def layer_norm(dtype: Any, name: str | None = None) -> nn.Module:
+    return nn.LayerNorm(NORM_EPSILON, dtype=dtype, name=name)

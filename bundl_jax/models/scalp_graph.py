@@ -1,0 +1,56 @@
+"""Which channels are neighbours on the scalp, and a maximum over them."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from bundl_jax.data.montages import channel_positions
+
+NEAREST = 4
+# Left and right are not exact mirrors on a real head; near-ties count as ties.
+TIE_TOLERANCE = 1.05
+
+Graph = tuple[tuple[int, ...], ...]
+
+
+@functools.cache
+def neighbours(channels: tuple[str, ...]) -> Graph:
+    """For each channel, its four nearest and every channel that has it among theirs."""
+    positions = channel_positions(channels)
+    distance = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    np.fill_diagonal(distance, np.inf)
+    reach = np.sort(distance, axis=1)[:, min(NEAREST, len(channels) - 1) - 1]
+    linked = distance <= TIE_TOLERANCE * reach[:, None]
+    return tuple(tuple(np.flatnonzero(row).tolist()) for row in linked | linked.T)
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+def neighbour_max(x: Float[Array, "channels ..."], graph: Graph) -> Float[Array, "channels ..."]:
+    """Static slices both ways: a gather's gradient is a scatter, which is slow everywhere."""
+    return jnp.stack([functools.reduce(jnp.maximum, [x[n] for n in row]) for row in graph])
+
+
+def _forward(x: Array, graph: Graph) -> tuple[Array, Int[Array, "channels ..."]]:
+    largest = neighbour_max(x, graph)
+    winners = []
+    for channel, row in enumerate(graph):
+        winner = jnp.full(x.shape[1:], row[0], jnp.int16)
+        for n in row[1:]:
+            winner = jnp.where(x[n] == largest[channel], n, winner)
+        winners.append(winner)
+    return largest, jnp.stack(winners)
+
+
+def _backward(graph: Graph, winners: Array, d_largest: Array) -> tuple[Array]:
+    # The graph is symmetric, so a channel can only have won at its own neighbours.
+    rows = [
+        sum(jnp.where(winners[n] == channel, d_largest[n], 0) for n in row)
+        for channel, row in enumerate(graph)
+    ]
+    return (jnp.stack(rows),)
+
+
+neighbour_max.defvjp(_forward, _backward)

@@ -1,0 +1,113 @@
+"""How far a lane has come: early stopping, and what is kept on disk to continue or build on it.
+
+A lane's folder holds `epoch-N/` while it trains and `final/` once it is done. Each appears
+whole or not at all.
+"""
+
+import math
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from bundl_jax.methods.base import Tree
+from bundl_jax.storage import atomic_path, check_format_version, read_json, remove, write_json
+from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.training.lane import Lane
+from bundl_jax.training.step import variables_of
+
+FORMAT_VERSION = 1
+
+# Guessing costs 0.69. Adam's steps are bounded, so a blown-up loss can stay finite.
+DIVERGED_LOSS = 1e3
+
+
+@dataclass
+class History:
+    """A lane's losses by epoch, and what its stage learned about the labels at the best one."""
+
+    train_loss: list[float] = field(default_factory=list)
+    validation_loss: list[float] = field(default_factory=list)
+    diverged: bool = False
+    summary: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def epochs(self) -> int:
+        return len(self.train_loss)
+
+    @property
+    def best_loss(self) -> float:
+        return math.inf if self.diverged else min(self.validation_loss, default=math.inf)
+
+
+@dataclass(eq=False)
+class Progress:
+    lane: Lane
+    state: Tree
+    best: Tree = field(default_factory=dict)
+    history: History = field(default_factory=History)
+    saved_at: float = field(default_factory=time.monotonic)
+
+    def end_epoch(self, state: Tree, train_loss: float, validation_loss: float) -> None:
+        history = self.history
+        history.diverged = not (train_loss < DIVERGED_LOSS and math.isfinite(validation_loss))
+        if not history.diverged:
+            self.state = {**state, "method": self.lane.stage.end_epoch(state["method"])}
+            if validation_loss < history.best_loss:
+                extra = state["params"]["extra"]
+                self.best = {"variables": variables_of(state), "extra": extra}
+                history.summary = self.lane.stage.summary(extra, self.state["method"])
+        history.train_loss.append(train_loss)
+        history.validation_loss.append(validation_loss)
+
+    @property
+    def done(self) -> bool:
+        history, patience = self.history, self.lane.settings.patience
+        if history.diverged or history.epochs >= self.lane.epochs:
+            return True
+        waited = history.epochs - 1 - history.validation_loss.index(history.best_loss)
+        return 0 < patience <= waited
+
+    def save(self) -> None:
+        """Writes a checkpoint, or the result if it is done, and removes what that replaces."""
+        if self.done:
+            name, tree = "final", {} if self.history.diverged else self.best
+        else:
+            name, tree = f"epoch-{self.history.epochs}", {"state": self.state, "best": self.best}
+        with atomic_path(self.lane.folder / name) as folder:
+            write_json(
+                folder / "history.json", {"format_version": FORMAT_VERSION, **asdict(self.history)}
+            )
+            if tree:
+                save_tree(folder / "arrays", tree)
+        for other in self.lane.folder.iterdir():
+            if other.name != name:
+                remove(other)
+        self.saved_at = time.monotonic()
+
+
+def resume(lane: Lane) -> Progress | None:
+    """The lane at its newest checkpoint, if it has one."""
+    checkpoints = list(lane.folder.glob("epoch-*"))
+    if not checkpoints:
+        return None
+    newest = max(checkpoints, key=lambda folder: int(folder.name.removeprefix("epoch-")))
+    return Progress(lane, **load_tree(newest / "arrays"), history=_read_history(newest))
+
+
+def is_finished(lane: Lane) -> bool:
+    return (lane.folder / "final").is_dir()
+
+
+def final_history(lane: Lane) -> History:
+    return _read_history(lane.folder / "final")
+
+
+def final_weights(lane: Lane) -> Tree:
+    """`variables` and `extra` at the best epoch of a lane that did not diverge."""
+    return load_tree(lane.folder / "final" / "arrays")
+
+
+def _read_history(folder: Path) -> History:
+    content = read_json(folder / "history.json")
+    check_format_version(folder, content.pop("format_version", None), FORMAT_VERSION)
+    return History(**content)

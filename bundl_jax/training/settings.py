@@ -1,0 +1,58 @@
+"""The settings of training. docs/configuration.md explains each."""
+
+from dataclasses import dataclass
+
+from bundl_jax.data.batches import SAMPLERS
+from bundl_jax.errors import look_up, require, require_choice
+
+
+@dataclass(frozen=True)
+class TrainSettings:
+    """What decides the trained weights, the same for every method."""
+
+    pretrain_epochs: int = 30
+    epochs: int = 30
+    patience: int = 10
+    pretrain_learning_rate: float = 1e-3
+    decay: float = 1.0
+    decay_every: int = 1
+    batch_size: int = 2
+    sequence_windows: int = 600
+    sampler: str = "shuffle"
+    overlap_on: str = "all"
+    margin_s: float = 30.0
+    seizure_weight: float = 0.5
+    unweighted_methods: tuple[str, ...] = ()
+    dtype: str = "float32"
+
+    def __post_init__(self) -> None:
+        for name in ("epochs", "decay_every", "batch_size", "sequence_windows"):
+            require(getattr(self, name) >= 1, f"train.{name}", getattr(self, name), "at least 1")
+        for name in ("pretrain_epochs", "patience", "margin_s"):
+            require(getattr(self, name) >= 0, f"train.{name}", getattr(self, name), "at least 0")
+        rate, weight = self.pretrain_learning_rate, self.seizure_weight
+        require(rate > 0, "train.pretrain_learning_rate", rate, "above 0")
+        require(0 < weight < 1, "train.seizure_weight", weight, "between 0 and 1")
+        require(0 < self.decay <= 1, "train.decay", self.decay, "above 0 and at most 1")
+        look_up("train.sampler", self.sampler, SAMPLERS)
+        require_choice("train.overlap_on", self.overlap_on, ("all", "seizures"))
+        require_choice("train.dtype", self.dtype, ("float32", "bfloat16"))
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """How the work is laid on the hardware. None of it changes a result beyond rounding."""
+
+    lanes_per_device: int = 1
+    lane_map: str = "loop"
+    placement: str = "auto"
+    dropout_chunk: int = 0
+    checkpoint_every_s: float = 10.0
+    tensorboard: bool = True
+
+    def __post_init__(self) -> None:
+        lanes, chunk = self.lanes_per_device, self.dropout_chunk
+        require(lanes >= 1, "runtime.lanes_per_device", lanes, "at least 1")
+        require(chunk >= 0, "runtime.dropout_chunk", chunk, "at least 0")
+        require_choice("runtime.lane_map", self.lane_map, ("loop", "vmap"))
+        require_choice("runtime.placement", self.placement, ("auto", "device", "stream"))

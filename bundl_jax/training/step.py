@@ -1,0 +1,139 @@
+"""One training or validation step of one lane, as a pure function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+
+from bundl_jax.methods.base import Batch, Stage, Tree
+from bundl_jax.methods.losses import MeanAndZ, mc_dropout
+from bundl_jax.models import Architecture
+from bundl_jax.models.base import Detector, PerWindow, Signals, Variables
+
+_ADAM = optax.scale_by_adam()
+
+
+class Control(NamedTuple):
+    """Arrays, so that a new fold or learning rate compiles nothing.
+
+    Attributes:
+        position: The epoch and the step within it; with `seed`, they fix every random draw.
+    """
+
+    seed: UInt32[Array, ""]
+    position: Int[Array, "2"]
+    learning_rate: Float[Array, ""]
+
+
+Step = Callable[[Tree, Batch, Control], tuple[Tree, Array]]
+
+
+class BoundNetwork:
+    """A network on one batch. Its dropout samples share the gradient pass's `encode`."""
+
+    def __init__(
+        self,
+        model: Detector,
+        variables: Variables,
+        batch: Batch,
+        train: bool,
+        key: PRNGKeyArray | None,
+        dropout_chunk: int,
+    ) -> None:
+        self.train = train
+        self._model, self._mask, self._chunk = model, batch.mask, dropout_chunk
+        encoded, updated = self._apply("encode", variables, batch.signals)
+        self.outputs, updated = self._apply("decode", {**variables, **updated}, encoded, key)
+        self.batch_stats = updated.get("batch_stats", {})
+        self._variables, self._encoded = jax.lax.stop_gradient((variables, encoded))
+
+    def mc_dropout(self, key: PRNGKeyArray, samples: int) -> MeanAndZ:
+        def sample(key: PRNGKeyArray) -> PerWindow:
+            return self._apply("decode", self._variables, self._encoded, key)[0].probability
+
+        return mc_dropout(sample, key, samples, chunk=self._chunk)
+
+    def predict(self, signals: Signals, variables: Variables | None = None) -> PerWindow:
+        return self._apply("__call__", variables or self._variables, signals)[0].probability
+
+    def _apply(self, method: str, variables: Variables, x: object, *key: object) -> tuple:
+        return self._model.apply(
+            variables, x, self._mask, self.train, *key, method=method, mutable=["batch_stats"]
+        )
+
+
+@dataclass(frozen=True)
+class Program:
+    """What is compiled once; lanes that share it can run side by side."""
+
+    architecture: Architecture
+    stage: Stage
+    dtype: str = "float32"
+    dropout_chunk: int = 0
+
+    def train_step(self, state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
+        """One Adam update. Returns the next state and the batch's mean loss."""
+        gradient = jax.value_and_grad(self._objective, has_aux=True)
+        (loss, changed), grads = gradient(state["params"], state, batch, control, True)
+        updates, adam = _ADAM.update(grads, optax.ScaleByAdamState(**state["adam"]))
+        params = jax.tree.map(lambda p, u: p - control.learning_rate * u, state["params"], updates)
+        return {**changed, "params": params, "adam": adam._asdict()}, loss  # type: ignore[union-attr]
+
+    def validation_step(self, state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
+        """The stage's own loss, without dropout in the pass that is scored."""
+        loss, changed = self._objective(state["params"], state, batch, control, False)
+        return {**state, "method": changed["method"]}, loss
+
+    def _objective(
+        self, params: Tree, state: Tree, batch: Batch, control: Control, train: bool
+    ) -> tuple[Array, Tree]:
+        # Threefry by name: `rbg` keys under `vmap` would all draw from the first.
+        key = jax.random.key(control.seed, impl="threefry2x32")
+        key = jax.random.fold_in(jax.random.fold_in(key, control.position[0]), control.position[1])
+        dropout_key, stage_key = jax.random.split(key)
+        trained = {
+            name: jax.lax.stop_gradient(module) if name in self.stage.frozen_modules else module
+            for name, module in params["network"].items()
+        }
+        network = BoundNetwork(
+            self.architecture.build(self.dtype),
+            {"params": trained, "batch_stats": state["batch_stats"]},
+            batch,
+            train,
+            dropout_key if train else None,
+            self.dropout_chunk,
+        )
+        loss, method = self.stage.loss(network, batch, params["extra"], state["method"], stage_key)
+        return loss, {"batch_stats": network.batch_stats, "method": method}
+
+
+def initial_state(variables: Variables, extra: Tree, method: Tree) -> Tree:
+    """What the steps carry, in NumPy arrays, with a fresh optimizer."""
+    params = {"network": variables["params"], "extra": extra}
+    mu, nu = (jax.tree.map(lambda p: np.zeros(p.shape, p.dtype), params) for _ in range(2))
+    return {
+        "params": params,
+        "batch_stats": variables["batch_stats"],
+        "adam": {"count": np.zeros((), np.int32), "mu": mu, "nu": nu},
+        "method": method,
+    }
+
+
+def variables_of(state: Tree) -> Variables:
+    return {"params": state["params"]["network"], "batch_stats": state["batch_stats"]}
+
+
+def skipping_empty(step: Step) -> Step:
+    """Leaves the state alone on a batch of nothing but padding, as an idle lane gets."""
+
+    def guarded(state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
+        return jax.lax.cond(
+            batch.mask.any(), lambda: step(state, batch, control), lambda: (state, jnp.float32(0))
+        )
+
+    return guarded

@@ -1,0 +1,196 @@
+"""Training any number of lanes on whatever devices there are, an epoch at a time."""
+
+import functools
+import logging
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bundl_jax.console import progress_bar
+from bundl_jax.methods.base import StageStart, Tree
+from bundl_jax.models import Architecture
+from bundl_jax.models.base import Variables
+from bundl_jax.training import progress as stored
+from bundl_jax.training.devices import LaneMesh, compiled_steps, stack, unstack
+from bundl_jax.training.feed import Feed, prefetch
+from bundl_jax.training.lane import Batches, Lane, LaneData
+from bundl_jax.training.prediction import predict_windows
+from bundl_jax.training.progress import History, Progress
+from bundl_jax.training.settings import Runtime
+from bundl_jax.training.step import Control, Program, initial_state
+
+logger = logging.getLogger(__name__)
+
+_STEPS_IN_FLIGHT = 2
+_VALIDATION_EPOCH = -1
+
+
+def with_prerequisites(lanes: Iterable[Lane]) -> list[list[Lane]]:
+    """The lanes and all that they build on, once each, in generations to be trained in order."""
+    generations: dict[int, dict[Any, Lane]] = defaultdict(dict)
+
+    def place(lane: Lane) -> int:
+        depth = 1 + max(map(place, lane.needs), default=-1)
+        generations[depth].setdefault(lane.folder, lane)
+        return depth
+
+    for lane in lanes:
+        place(lane)
+    return [list(generations[depth].values()) for depth in sorted(generations)]
+
+
+class Trainer:
+    """Trains lanes that read one store.
+
+    Args:
+        on_epoch: Called with a lane's progress after each of its epochs.
+    """
+
+    def __init__(
+        self, feed: Feed, runtime: Runtime, on_epoch: Callable[[Progress], None] = lambda _: None
+    ) -> None:
+        self.feed, self.runtime, self.on_epoch = feed, runtime, on_epoch
+        self.mesh: LaneMesh = feed.mesh
+
+    def train(self, lanes: Iterable[Lane]) -> None:
+        """Finishes the lanes and what they build on, continuing from whatever is on disk."""
+        for generation in with_prerequisites(lanes):
+            groups: dict[tuple, list[Lane]] = defaultdict(list)
+            for lane in generation:
+                if stored.is_finished(lane):
+                    continue
+                if any(stored.final_history(need).diverged for need in lane.needs):
+                    Progress(lane, {}, history=History(diverged=True)).save()
+                    continue
+                program = Program(
+                    lane.architecture, lane.stage, lane.settings.dtype, self.runtime.dropout_chunk
+                )
+                groups[program, lane.settings.batch_size, lane.length].append(lane)
+            for (program, *_), group in groups.items():
+                self._train_group(program, group)
+
+    def _train_group(self, program: Program, lanes: Sequence[Lane]) -> None:
+        waiting = deque(lanes)
+        live: list[tuple[Progress, LaneData]] = []
+        name = f"{program.architecture.name} {program.stage.name}"
+        with progress_bar() as bar:
+            task = bar.add_task(f"{name}: epochs", total=sum(lane.epochs for lane in lanes))
+            while live or waiting:
+                # With more lanes open than slots, the last ones finish together and no device
+                # idles while a straggler trains alone.
+                while waiting and len(live) < 2 * self.mesh.slots - 1:
+                    data = LaneData(waiting.popleft())
+                    live.append((stored.resume(data.lane) or _start(data), data))
+                    bar.advance(task, live[-1][0].history.epochs)
+                live.sort(key=lambda pair: pair[0].history.epochs)
+                running = live[: self.mesh.slots]
+                self._epoch(program, running)
+                for progress, data in running:
+                    self._record(progress)
+                    bar.advance(task)
+                    if progress.done:
+                        live.remove((progress, data))
+                        bar.advance(task, progress.lane.epochs - progress.history.epochs)
+
+    def _record(self, progress: Progress) -> None:
+        self.on_epoch(progress)
+        if progress.done or time.monotonic() - progress.saved_at >= self.runtime.checkpoint_every_s:
+            progress.save()
+        if progress.history.diverged:
+            logger.warning(
+                "The loss diverged in epoch %d of %s, at learning rate %g.",
+                progress.history.epochs,
+                progress.lane.folder,
+                progress.lane.learning_rate,
+            )
+
+    def _epoch(self, program: Program, running: Sequence[tuple[Progress, LaneData]]) -> None:
+        train_step, validation_step = compiled_steps(program, self.mesh)
+        # Spare slots hold a copy of the first lane, and get nothing but padding.
+        slots = [*running, *[running[0]] * (self.mesh.slots - len(running))]
+        train = [data.train_batches(progress.history.epochs) for progress, data in running]
+        validation = [data.validation_batches for _, data in running]
+
+        state = self.mesh.put(stack([progress.state for progress, _ in slots]))
+        state, train_losses = self._pass(train_step, state, slots, train, True)
+        state, validation_losses = self._pass(validation_step, state, slots, validation, False)
+        for index, lane_state in enumerate(unstack(state, len(running))):
+            running[index][0].end_epoch(lane_state, train_losses[index], validation_losses[index])
+
+    def _pass(
+        self,
+        step: Any,
+        state: Tree,
+        slots: Sequence[tuple[Progress, LaneData]],
+        batches: Sequence[Batches],
+        train: bool,
+    ) -> tuple[Tree, list[float]]:
+        """Every slot through its batches. Returns the mean loss per counted window of each."""
+        schedule = np.zeros((max(map(len, batches)), len(slots), *batches[0].shape[1:]), int)
+        for slot, own in enumerate(batches):
+            schedule[: len(own), slot] = own
+
+        def load(index: int) -> tuple[Any, Any, np.ndarray]:
+            inputs = []
+            for (progress, data), sequences in zip(slots, schedule[index], strict=True):
+                lane, epoch = progress.lane, progress.history.epochs
+                # Validation draws the same dropout in every epoch, so that its losses compare.
+                position = np.array([epoch if train else _VALIDATION_EPOCH, index], np.int32)
+                control: Any = np.uint32(lane.seed), position, np.float32(lane.learning_rate_in(epoch))
+                inputs.append((data.batch(sequences, epoch), Control(*control)))
+            on_host = stack(inputs)
+            batch, control = self.mesh.put(on_host)
+            signals = self.feed.signals(schedule[index], slots[0][0].lane.length)
+            return batch._replace(signals=signals), control, on_host[0].counted.sum((1, 2))
+
+        losses, counts = [], []
+        for batch, control, count in prefetch(load, range(len(schedule))):
+            state, loss = step(state, batch, control)
+            losses.append(loss)
+            counts.append(count)
+            # The devices always have work queued; this only keeps batches from piling up.
+            if len(losses) > _STEPS_IN_FLIGHT:
+                losses[-1 - _STEPS_IN_FLIGHT].block_until_ready()
+        weights = np.array(counts)
+        total = (np.array(jax.device_get(losses), float) * weights).cumsum(0)[-1]
+        return state, (total / np.maximum(weights.sum(0), 1)).tolist()
+
+
+def _start(data: LaneData) -> Progress:
+    lane = data.lane
+    inherited = stored.final_weights(lane.parent) if lane.parent else {"extra": {}}
+    variables = inherited.get("variables")
+    if lane.parent is None or lane.parent.architecture != lane.architecture:
+        fresh = jax.device_get(lane.architecture.init(jax.random.key(lane.seed)))
+        variables = {kind: {**fresh[kind], **(variables or fresh)[kind]} for kind in fresh}
+    start = StageStart(
+        labels=lane.labels,
+        feature_width=feature_width(lane.architecture),
+        previous_extra=inherited["extra"],
+        peers=[stored.final_weights(peer)["variables"] for peer in lane.peers],
+        predict_training=functools.partial(_predict_training, data, variables),
+    )
+    return Progress(lane, initial_state(variables, *lane.stage.start(start)))
+
+
+def _predict_training(data: LaneData, variables: Variables) -> tuple[np.ndarray, np.ndarray]:
+    lane, probabilities, labels = data.lane, [], []
+    for index in lane.store.recordings_of(set(lane.split.train)):
+        prepared, span = lane.store.prepared[index], lane.store.span(index)
+        found = predict_windows(lane.architecture, variables, prepared, lane.length)
+        probabilities.append(found.probability[data.counted[span]])
+        labels.append(lane.labels[span][data.counted[span]])
+    return np.concatenate(probabilities), np.concatenate(labels)
+
+
+@functools.cache
+def feature_width(architecture: Architecture) -> int:
+    signals = jnp.zeros((1, 1, len(architecture.channels), architecture.window_samples))
+    apply = architecture.build().apply
+    outputs = jax.eval_shape(apply, architecture.shapes(), signals, jnp.ones((1, 1), bool))
+    return outputs.features.shape[-1]
