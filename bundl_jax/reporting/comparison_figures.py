@@ -15,6 +15,7 @@ from bundl_jax.reporting.quantities import QUANTITIES
 from bundl_jax.reporting.study import Cell, by_setting
 
 _ROW_IN = 0.21
+_SETTING_LABEL_IN = 1.8
 
 
 def box_plots(
@@ -81,6 +82,8 @@ def difference_plots(
         ax.hlines(rows, np.fmin(low, mean), np.fmax(high, mean), colour, linewidth=1.4)
         fill = np.where(found["p_holm"] < SIGNIFICANCE, colour, "white")
         ax.scatter(mean, rows, 24, fill, edgecolors=colour, zorder=3)
+        if not np.nan_to_num([mean, low, high]).any():
+            ax.set_xlim(-1, 1)  # Or matplotlib zooms in on rounding error.
         ax.set_xlabel("better \u2192" if quantity.higher_is_better else "\u2190 better")
     return figure
 
@@ -96,7 +99,7 @@ def _rows(
         for cell in members:
             row_of[cell.id] = len(labels)
             labels.append(cell.variant)
-    margin_in = label_margin_in([cell.variant for cell in cells])
+    margin_in = max(label_margin_in([cell.variant for cell in cells]), _SETTING_LABEL_IN)
     figure, axes = panels(len(metrics), _ROW_IN * len(labels), left_in=margin_in, gap_in=0.25)
     for ax, metric in zip(axes, metrics, strict=True):
         ax.set(ylim=(len(labels) - 0.4, -0.5), yticks=[], title=QUANTITIES[metric].title)

@@ -69,14 +69,16 @@ def _verdict(differences: pd.DataFrame) -> str:
     clear = differences[differences["p_holm"] < SIGNIFICANCE]
     directions = list(map(is_better, clear["metric"], clear["mean"]))
     counts = Counter(zip(directions, clear["metric"], strict=True))
-    groups: dict[tuple[bool, int], list[str]] = {}
-    for (better, metric), count in counts.items():
-        groups.setdefault((better, count), []).append(_PHRASES[metric])
     sentences = []
-    for (better, count), phrases in sorted(groups.items(), reverse=True):
-        where = f" in {count} of {n_settings} settings" if n_settings > 1 else ""
-        side = "better" if better else "worse"
-        sentences.append(f"Clearly {side} than {BASELINE}{where}: {', '.join(phrases)}.")
+    for better, side in ((True, "better"), (False, "worse")):
+        by_count: dict[int, list[str]] = {}
+        for (direction, metric), count in counts.most_common():
+            if direction == better:
+                by_count.setdefault(count, []).append(_PHRASES[metric])
+        share = " ({} of {} settings)" if n_settings > 1 else ""
+        parts = [", ".join(names) + share.format(n, n_settings) for n, names in by_count.items()]
+        if parts:
+            sentences.append(f"Clearly {side} than {BASELINE}: {'; '.join(parts)}.")
     return " ".join(sentences) or f"No clear difference from {BASELINE}."
 
 

@@ -14,7 +14,7 @@ from bundl_jax.data.montages import channel_positions
 # The ring of electrodes that a scalp map's outline runs through.
 _EQUATOR = ("Fp1", "Fp2", "T3", "T4", "O1", "O2")
 _HEAD_RADIUS_M = 0.105
-_RING = {"marker": "o", "markerfacecolor": "none", "markeredgecolor": "black", "markersize": 8}
+_RING = {"marker": "o", "markerfacecolor": "none", "markeredgecolor": "#00a0e9", "markersize": 8}
 
 
 def draw_scalp_map(

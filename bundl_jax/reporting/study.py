@@ -191,6 +191,13 @@ def _read_folds(path: Path, *further_keys: str) -> pd.DataFrame:
             f"{path}, row {unclear.idxmax()}: its cell, repeat and fold are empty or occur "
             "twice. Remove the row, or run the experiment again."
         )
+    foreign = ~folds["status"].isin(["ok", "diverged"])
+    if foreign.any():
+        row = foreign.idxmax()
+        raise UserError(
+            f"{path}, row {row}: the status is {folds.at[row, 'status']!r}, not 'ok' or "
+            "'diverged'. Remove rows that the run did not write."
+        )
     texts = ("threshold_flagged", "test_subjects", "predictions_path")
     folds = folds.assign(**{name: "" for name in texts if name not in folds})
     folds["threshold_flagged"] = _is_true(folds["threshold_flagged"])

@@ -90,6 +90,7 @@ def test_the_summary_of_many_cells_fits_80_columns(tmp_path):
         (lambda table: table.drop(columns="method"), "no column 'method'"),
         (lambda table: table.assign(auroc="high"), "column 'auroc'.*'high'"),
         (lambda table: table.assign(cell="same"), "row 3.*twice"),
+        (lambda table: table.assign(status=["ok", "Total"]), "row 3.*'Total'"),
         (lambda table: table.head(0), "no results"),
     ],
 )
