@@ -17,8 +17,8 @@ BASELINE = "cel"
 METHOD_ORDER = (BASELINE, "bundl", "self_adapt", "nal", "dul", "boundary", "oracle")
 
 _CONFIG_VERSION = 1
-# These leave the test recordings as they are, so their values can share a figure.
-_VARIANT_AXES = ("method.", "model.", "train.", "evaluation.")
+# Axes in these config groups leave the test recordings alone, so their values can share a figure.
+_VARIANT_GROUPS = ("method", "model", "train", "evaluation", *METHOD_ORDER)
 _CELL_COLUMNS = ("cell", "model", "method", "noise")
 _RESULT_NUMBERS = ("learning_rate", "validation_loss", "threshold", *METRIC_COLUMNS)
 _HISTORY_TEXTS = ("cell", "stage", "diverged")
@@ -209,7 +209,7 @@ def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
     grid = folds.sort_index().drop_duplicates("cell").set_index("cell")
     grid = grid[[*_CELL_COLUMNS[1:], *axes, *further_keys]]
     varying = [name for name in axes if grid.groupby("method")[name].nunique().max() > 1]
-    of_variant = [name for name in varying if name.startswith(_VARIANT_AXES)]
+    of_variant = [name for name in varying if name.partition(".")[0] in _VARIANT_GROUPS]
     of_setting = ["noise", *(name for name in varying if name not in of_variant), *further_keys]
 
     def describe(fields: Mapping[str, str], names: Sequence[str]) -> list[str]:
