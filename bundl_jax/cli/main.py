@@ -10,7 +10,10 @@ from bundl_jax import console
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`.
 COMMANDS: dict[str, str] = {
     "inspect": "Say what would be read from a corpus, repaired or left out.",
+    "predict": "Detect seizures in EDF files with a saved model.",
+    "import-torch": "Turn a published PyTorch state dict into a saved model.",
     "agreement": "Measure how far several raters agree.",
+    "flops": "Count parameters and FLOPs per model and method.",
     "report": "Rebuild the report and tables of a run.",
     "score": "Give the SzCORE scores of detected seizures against true ones.",
 }

@@ -8,6 +8,7 @@ from bundl_jax.methods.cross_entropy import Oracle
 from bundl_jax.methods.dul import Dul
 from bundl_jax.methods.nal import ComplexNal, SimpleNal
 from bundl_jax.methods.self_adapt import SelfAdapt
+from bundl_jax.models.base import Detector
 
 # Each takes the config section of its own name and gives the stages that follow pretraining.
 METHODS: dict[str, Callable[..., tuple[Stage, ...]]] = {
@@ -18,3 +19,7 @@ METHODS: dict[str, Callable[..., tuple[Stage, ...]]] = {
     "dul": lambda: (Dul(),),
     "oracle": lambda: (Oracle(),),
 }
+
+
+def can_train(stages: tuple[Stage, ...], model: type[Detector]) -> bool:
+    return all(stage.needs <= model.offers for stage in stages)

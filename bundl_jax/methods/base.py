@@ -60,7 +60,7 @@ class StageStart:
 
     Attributes:
         labels: Of every window of the corpus.
-        feature_width: Of `Outputs.features`.
+        feature_width: Computes the width of `Outputs.features`.
         previous_extra: The extra parameters that the stage before ended with.
         peers: The pretrained networks that `Stage.peer_seeds` asked for.
         predict_training: Computes the incoming network's probabilities on the training windows,
@@ -68,7 +68,7 @@ class StageStart:
     """
 
     labels: Float[np.ndarray, "corpus_windows"]
-    feature_width: int
+    feature_width: Callable[[], int]
     previous_extra: Tree
     peers: Sequence[Variables]
     predict_training: Callable[[], tuple[np.ndarray, np.ndarray]]

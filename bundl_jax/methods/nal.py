@@ -47,5 +47,5 @@ class ComplexNal(SimpleNal):
     name: str = "nal_complex"
 
     def start(self, start: StageStart) -> tuple[Tree, Tree]:
-        kernel = np.zeros((start.feature_width, 2, 2), np.float32)
-        return {**start.previous_extra, "kernel": kernel}, {}
+        kernel = np.zeros((start.feature_width(), 2, 2), np.float32)
+        return {**(start.previous_extra or super().start(start)[0]), "kernel": kernel}, {}

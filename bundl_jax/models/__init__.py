@@ -62,16 +62,27 @@ class Architecture:
 
     def init(self, key: PRNGKeyArray) -> Variables:
         """Fresh `params` and `batch_stats`; the second is empty without batch normalization."""
-        return _init(self, key)
+        # Lazily: running or compiling a forward pass just for its shapes takes seconds.
+        return {"batch_stats": {}, **self.build().lazy_init(key, *self.input_shapes(1, 1))}
+
+    def input_shapes(self, batch: int, windows: int) -> tuple[Any, Any]:
+        """Of the signals and the mask."""
+        signals = (batch, windows, len(self.channels), self.window_samples)
+        return jax.ShapeDtypeStruct(signals, jnp.float32), jax.ShapeDtypeStruct(signals[:2], bool)
 
     def shapes(self) -> Variables:
-        return jax.eval_shape(self.init, jax.random.key(0))
+        return {"batch_stats": {}, **_shapes(self)}
 
     def count_parameters(self) -> int:
         return sum(leaf.size for leaf in jax.tree.leaves(self.shapes()["params"]))
 
+    def feature_width(self) -> int:
+        """Of `Outputs.features`."""
+        outputs = jax.eval_shape(self.build().apply, self.shapes(), *self.input_shapes(1, 1))
+        return outputs.features.shape[-1]
 
-@functools.partial(jax.jit, static_argnums=0)
-def _init(architecture: Architecture, key: PRNGKeyArray) -> Variables:
-    signals = jnp.zeros((1, 1, len(architecture.channels), architecture.window_samples))
-    return {"batch_stats": {}, **architecture.build().init(key, signals, jnp.ones((1, 1), bool))}
+
+@functools.cache
+def _shapes(architecture: Architecture) -> Variables:
+    init = architecture.build().init
+    return jax.eval_shape(lambda *x: init(jax.random.key(0), *x), *architecture.input_shapes(1, 1))

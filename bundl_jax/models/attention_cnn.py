@@ -27,6 +27,7 @@ class AttentionCNN(Detector):
 
     dropout: float = 0.1
 
+    published_window: ClassVar[tuple[int, int]] = (16, 32)
     shortest_window: ClassVar[int] = 203
 
     @nn.compact

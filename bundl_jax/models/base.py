@@ -66,6 +66,8 @@ class Detector(nn.Module):
     dropout: float = 0.2
     dtype: Any = jnp.float32
 
+    # In seconds, and samples per second.
+    published_window: ClassVar[tuple[int, int]] = (1, 200)
     shortest_window: ClassVar[int] = 1
     window_multiple: ClassVar[int] = 1
     # Optional fields of `Outputs` that it fills.

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.models.base import Detector, Mask, OnsetEvidence, Outputs, Signals
-from bundl_jax.models.layers import Dense, dropout, layer_norm, split_key
+from bundl_jax.models.layers import UNROLLED_PRODUCT, Dense, dropout, layer_norm, split_key
 from bundl_jax.models.lstm import BiLSTM
 
 HEADS = 8
@@ -129,7 +129,8 @@ def _with_global_token(x: Float[Array, "batch windows channels n"]) -> Array:
 @jax.custom_vjp
 def _mix_channels(weights: Float[Array, "heads batch windows channels"], signals: Signals) -> Mixed:
     """An einsum, unrolled: a CPU runs one fused loop faster than a tiny product per window."""
-    terms = [weights[..., c, None] * signals[:, :, c] for c in range(signals.shape[2])]
+    with jax.named_scope(UNROLLED_PRODUCT):
+        terms = [weights[..., c, None] * signals[:, :, c] for c in range(signals.shape[2])]
     return sum(terms[1:], terms[0])
 
 

@@ -13,12 +13,18 @@ NORM_EPSILON = 1e-5
 NORM_MOMENTUM = 0.1
 LEAKY_SLOPE = 0.01
 
+# Names a matrix product that is written as multiplies and adds, so that its FLOPs are counted.
+UNROLLED_PRODUCT = "unrolled_product"
+
 
 def uniform(fan_in: int) -> nn.initializers.Initializer:
     bound = fan_in**-0.5
 
     def init(key: PRNGKeyArray, shape: Sequence[int], dtype: Any = jnp.float32, **_: Any) -> Array:
-        return jax.random.uniform(key, shape, dtype, -bound, bound)
+        # A few fixed sizes, because every new size of draw is compiled anew.
+        size = math.prod(shape)
+        draws = jax.random.uniform(key, (2**12 if size <= 2**12 else max(size, 2**18),), dtype, -bound, bound)
+        return draws[:size].reshape(shape)
 
     return init  # type: ignore[return-value]
 

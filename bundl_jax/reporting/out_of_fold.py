@@ -122,7 +122,7 @@ def _analyse(
 
 def _assumption(study: Study, cell: Cell) -> str:
     """The one that BUNDL trained with: as configured, or else by the planted noise."""
-    configured = study.option(cell, "bundl.assume") or study.option(cell, "method.assume")
+    configured = study.option(cell, "bundl.assume")
     if configured in ASSUMPTIONS:
         return str(configured)
     return noise_direction(cell.fields["noise"]) or "over"

@@ -8,12 +8,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from bundl_jax.console import progress_bar
 from bundl_jax.methods.base import StageStart, Tree
-from bundl_jax.models import Architecture
 from bundl_jax.models.base import Variables
 from bundl_jax.training import progress as stored
 from bundl_jax.training.devices import LaneMesh, compiled_steps, stack, unstack
@@ -27,7 +25,7 @@ from bundl_jax.training.step import Control, Program, initial_state
 logger = logging.getLogger(__name__)
 
 _STEPS_IN_FLIGHT = 2
-_VALIDATION_EPOCH = -1
+_VALIDATION_EPOCH = 2**31 - 1
 
 
 def with_prerequisites(lanes: Iterable[Lane]) -> list[list[Lane]]:
@@ -52,7 +50,7 @@ class Trainer:
     """
 
     def __init__(
-        self, feed: Feed, runtime: Runtime, on_epoch: Callable[[Progress], None] = lambda _: None
+        self, feed: Feed, runtime: Runtime, on_epoch: Callable[[Progress], None] | None = None
     ) -> None:
         self.feed, self.runtime, self.on_epoch = feed, runtime, on_epoch
         self.mesh: LaneMesh = feed.mesh
@@ -98,7 +96,8 @@ class Trainer:
                         bar.advance(task, progress.lane.epochs - progress.history.epochs)
 
     def _record(self, progress: Progress) -> None:
-        self.on_epoch(progress)
+        if self.on_epoch:
+            self.on_epoch(progress)
         if progress.done or time.monotonic() - progress.saved_at >= self.runtime.checkpoint_every_s:
             progress.save()
         if progress.history.diverged:
@@ -170,7 +169,7 @@ def _start(data: LaneData) -> Progress:
         variables = {kind: {**fresh[kind], **(variables or fresh)[kind]} for kind in fresh}
     start = StageStart(
         labels=lane.labels,
-        feature_width=feature_width(lane.architecture),
+        feature_width=lane.architecture.feature_width,
         previous_extra=inherited["extra"],
         peers=[stored.final_weights(peer)["variables"] for peer in lane.peers],
         predict_training=functools.partial(_predict_training, data, variables),
@@ -186,11 +185,3 @@ def _predict_training(data: LaneData, variables: Variables) -> tuple[np.ndarray,
         probabilities.append(found.probability[data.counted[span]])
         labels.append(lane.labels[span][data.counted[span]])
     return np.concatenate(probabilities), np.concatenate(labels)
-
-
-@functools.cache
-def feature_width(architecture: Architecture) -> int:
-    signals = jnp.zeros((1, 1, len(architecture.channels), architecture.window_samples))
-    apply = architecture.build().apply
-    outputs = jax.eval_shape(apply, architecture.shapes(), signals, jnp.ones((1, 1), bool))
-    return outputs.features.shape[-1]

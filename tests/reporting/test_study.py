@@ -32,8 +32,8 @@ def paired_ids(results):
 def test_cells_are_paired_with_the_baseline_of_their_own_setting(tmp_path):
     cel, bundl = grid()
     cells = [
-        bundl | {"data.snr": "low", "method.uncertainty": "tta"},
-        bundl | {"data.snr": "high", "method.uncertainty": "loss"},
+        bundl | {"data.snr": "low", "bundl.uncertainty": "tta"},
+        bundl | {"data.snr": "high", "bundl.uncertainty": "loss"},
         cel | {"data.snr": "high"},
         cel | {"data.snr": "low"},
         {"model": "hvit", "method": "dul", "noise": "over_0.3", "data.snr": "low"},

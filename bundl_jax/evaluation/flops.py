@@ -1,0 +1,50 @@
+"""Counting floating-point operations from a jaxpr.
+
+XLA's own `cost_analysis()` counts a loop's body once, so it misses most of an LSTM.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.extend import core
+from jax.interpreters.partial_eval import dce_jaxpr
+
+from bundl_jax.models.layers import UNROLLED_PRODUCT
+
+
+def count_flops(function: Callable[..., Any], *args: Any) -> int:
+    """Two per multiply-add in matrix products and convolutions, as PyTorch's counter has it.
+
+    Loops count in full, and work that no output depends on does not count. `args` may be shapes.
+    """
+    jaxpr = jax.make_jaxpr(function)(*args).jaxpr
+    return _count(dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[0])
+
+
+def _count(jaxpr: Any) -> int:
+    return sum(map(_count_equation, jaxpr.eqns))
+
+
+def _count_equation(equation: Any) -> int:
+    name, params = equation.primitive.name, equation.params
+    if name == "dot_general":
+        contracted = params["dimension_numbers"][0][0]
+        left = equation.invars[0].aval.shape
+        return 2 * equation.outvars[0].aval.size * math.prod(left[axis] for axis in contracted)
+    if name == "conv_general_dilated":
+        kernel = equation.invars[1].aval
+        filters = kernel.shape[params["dimension_numbers"].rhs_spec[0]]
+        # The gradient of a strided convolution is written with zeros between its inputs.
+        zeros = math.prod(params["lhs_dilation"])
+        return 2 * equation.outvars[0].aval.size * kernel.size // (filters * zeros)
+    if name == "mul" and UNROLLED_PRODUCT in str(equation.source_info.name_stack):
+        return 2 * equation.outvars[0].aval.size
+
+    inner = [_count(jaxpr) for jaxpr in core.jaxprs_in_params(params)]
+    if name == "while" and any(inner):
+        raise ValueError("Cannot count a while loop, whose length is unknown; use a scan.")
+    if name == "cond":
+        return max(inner)
+    return sum(inner) * (params["length"] if name == "scan" else 1)

@@ -1,0 +1,124 @@
+"""From settings to recordings, their splits, and their labelled windows."""
+
+import functools
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import numpy as np
+
+from bundl_jax.data.batches import Labelling, WindowStore, label_windows
+from bundl_jax.data.cache import prepare
+from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
+from bundl_jax.data.labels import merge_raters, undisputed_windows
+from bundl_jax.data.montages import check_transfer
+from bundl_jax.data.preprocessing import Preprocessing
+from bundl_jax.data.recording import Corpus
+from bundl_jax.data.selection import select
+from bundl_jax.data.splits import Split, make_splits
+from bundl_jax.errors import UserError, require_choice
+from bundl_jax.simulation.corpus import simulate_corpus
+from bundl_jax.simulation.label_noise import add_label_noise
+from bundl_jax.storage import fingerprint
+from experiments.settings import Settings, section
+
+logger = logging.getLogger(__name__)
+
+_WARNINGS_SHOWN = 10
+
+
+class Data:
+    """One corpus under one preprocessing. Annotations are read at once, signals on first use.
+
+    Args:
+        part: The config section that names the corpus: `data`, or `external`.
+    """
+
+    def __init__(self, settings: Settings, part: str = "data") -> None:
+        self.settings = settings
+        self.preprocessing = Preprocessing(**section(settings, "preprocessing"))
+        corpus = _read(settings, part)
+        self.name, self.recordings = corpus.name, corpus.recordings
+        _warn(corpus.warnings)
+        self._opinions = [merge_raters(r, settings["data.raters"]) for r in self.recordings]
+        self._labellings: dict[tuple[str, float], Labelling] = {}
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Changes with the recordings that there are, and with their labels."""
+        return fingerprint(
+            [
+                (r.name, r.subject, r.duration_s, r.onset_channels, [asdict(e) for e in r.events])
+                for r in self.recordings
+            ]
+        )
+
+    def splits(self, settings: Settings) -> list[Split]:
+        return make_splits(self.recordings, seed=settings["seed"], **section(settings, "cv"))
+
+    def count_windows(self, subjects: Sequence[str] | None = None) -> int:
+        chosen = [r for r in self.recordings if subjects is None or r.subject in subjects]
+        return sum(self.preprocessing.count_windows(r.duration_s) for r in chosen)
+
+    @functools.cached_property
+    def store(self) -> WindowStore:
+        cache_dir = Path(self.settings["data.cache_dir"])
+        prepared = prepare(self.recordings, self.preprocessing, cache_dir)
+        _warn([f"{p.recording.name}: {text}" for p in prepared for text in p.warnings])
+        if not self.count_windows():
+            raise UserError("No recording is as long as preprocessing.window_s; shorten it.")
+        return WindowStore(prepared)
+
+    def labelling(self, noise: str, margin_s: float) -> Labelling:
+        if (noise, margin_s) not in self._labellings:
+            noisy = [add_label_noise(r, noise, self.settings["seed"]) for r in self._opinions]
+            self._labellings[noise, margin_s] = label_windows(
+                self.store, noisy, margin_s, self._scored
+            )
+        return self._labellings[noise, margin_s]
+
+    @functools.cached_property
+    def _scored(self) -> np.ndarray:
+        if not self.settings["data.undisputed_only"]:
+            return np.ones(len(self.store), bool)
+        timing = self.preprocessing.window_s, self.preprocessing.step_s
+        return np.concatenate(
+            [undisputed_windows(p.recording, p.n_windows, *timing) for p in self.store.prepared]
+        )
+
+
+def _read(settings: Settings, part: str) -> Corpus:
+    own = section(settings, part)
+    dataset, seed = own["dataset"], settings["seed"]
+    require_choice(f"{part}.dataset", dataset, [*DATASETS, *["simulated"] * (part == "data")])
+    if dataset == "simulated":
+        if own["root"]:
+            raise UserError("data.root is set, but this config simulates its EEG. Use a corpus's.")
+        corpus = simulate_corpus(
+            own["subjects"],
+            seed=seed,
+            cache_dir=Path(own["cache_dir"]),
+            **{k: own[k] for k in ("snr", "recordings_per_subject", "duration_s", "forward")},
+        )
+    else:
+        entry = DATASETS[dataset]
+        if not own["root"]:
+            source = f" It is published at {entry.published_at}" if entry.published_at else ""
+            raise UserError(
+                f"Where is the {dataset} data? Set --config.{part}.root=DIR, or put it in "
+                f"$BUNDL_DATA/{dataset}.{source}"
+            )
+        if part == "external":
+            check_transfer(settings["preprocessing.montage"], entry.montage)
+        options = {f.name: own[f.name] for f in fields(ReadOptions) if f.name in own}
+        corpus = read_corpus(Path(own["root"]), dataset, ReadOptions(**options))
+    return select(corpus, seizure_free=own["seizure_free"], crop_s=own["crop_s"], seed=seed)
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings[:_WARNINGS_SHOWN]:
+        logger.warning("%s", warning)
+    if len(warnings) > _WARNINGS_SHOWN:
+        hidden = len(warnings) - _WARNINGS_SHOWN
+        logger.warning("... and %d more; `bundl inspect --scan` lists them.", hidden)

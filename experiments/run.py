@@ -1,0 +1,77 @@
+"""Runs a sweep.
+
+    python -m experiments.run --config=configs/chbmit.py --config.data.root=DIR --workdir=OUT
+
+Set any config field with --config.FIELD=VALUE; docs/configuration.md lists them. The same command
+resumes an interrupted run.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import jax
+from rich.console import Console
+
+from bundl_jax import console
+from bundl_jax.errors import UserError
+from bundl_jax.reporting.summary import summary_table
+from bundl_jax.training import hosts
+from bundl_jax.training.devices import cache_compilations, keep_freed_memory
+from experiments.settings import find_config, load_settings
+from experiments.sweep import Sweep
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    args, rest = _parser().parse_known_args(argv)
+    with console.command():
+        settings = load_settings(args.config, _overrides(rest))
+        path, variant = find_config(args.config)
+        workdir = args.workdir or Path("runs") / "_".join(filter(None, (path.stem, variant)))
+        hosts.connect(args.coordinator, args.num_processes, args.process_id)
+        with hosts.together("start"):
+            sweep = Sweep(settings, workdir)
+        if args.dry_run:
+            print(f"{sweep.describe()}\nWorkdir: {workdir}")
+            return
+        cache_compilations(Path(settings["data.cache_dir"]))
+        if jax.default_backend() == "cpu":
+            keep_freed_memory()
+        if report := sweep.run():
+            Console().print(summary_table(workdir))
+            print(f"Report: {report}")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m experiments.run",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--config", required=True, metavar="FILE[:quick]")
+    parser.add_argument("--workdir", type=Path, help="default: runs/<config name>")
+    parser.add_argument("--dry_run", action="store_true", help="print the plan and train nothing")
+    several = parser.add_argument_group("several hosts (not needed on Slurm or a TPU pod)")
+    several.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    several.add_argument("--num_processes", type=int)
+    several.add_argument("--process_id", type=int)
+    return parser
+
+
+def _overrides(arguments: list[str]) -> list[tuple[str, str]]:
+    """From `--config.a.b=1`, `--config.a.b 1`, or `--config.a.b` alone for true."""
+    overrides = []
+    while arguments:
+        flag, equals, text = arguments.pop(0).partition("=")
+        if not flag.startswith("--config."):
+            raise UserError(f"Unknown argument {flag}. Config fields are set as --config.FIELD=...")
+        if not equals:
+            has_value = arguments and not arguments[0].startswith("--")
+            text = arguments.pop(0) if has_value else "true"
+        overrides.append((flag.removeprefix("--config."), text))
+    return overrides
+
+
+if __name__ == "__main__":
+    main()

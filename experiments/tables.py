@@ -1,0 +1,105 @@
+"""The workdir's CSV files, gathered from what the folds of all hosts left on disk."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bundl_jax.data.tables import write_table
+from bundl_jax.evaluation.costs import inference_flops, step_cost
+from bundl_jax.evaluation.metrics import METRIC_COLUMNS
+from bundl_jax.training.lane import Lane
+from bundl_jax.training.progress import final_history
+from bundl_jax.training.trainer import with_prerequisites
+from experiments.folds import Fold
+from experiments.grid import further_axes
+from experiments.plan import TEN_MINUTES_S, epoch_flops
+from experiments.scoring import read_scores, scores_path
+
+_CHOICES = ("learning_rate", "validation_loss", "threshold", "threshold_flagged", "temperature")
+_LAST = ("test_subjects", "model_path", "predictions_path")
+
+
+def write_tables(workdir: Path, folds: Sequence[Fold]) -> pd.DataFrame:
+    """Returns the results."""
+    write_table(workdir / "history.csv", pd.DataFrame([r for f in folds for r in _history(f)]))
+    by_cell: dict[str, list[Fold]] = {}
+    for fold in folds:
+        by_cell.setdefault(fold.cell.id, []).append(fold)
+    write_table(workdir / "costs.csv", pd.DataFrame(map(_costs, by_cell.values())))
+    if external := _external_rows(workdir, folds):
+        write_table(workdir / "external_results.csv", _in_order(external, folds))
+    results = _in_order([_row(fold, scores_path(fold)) for fold in folds], folds)
+    write_table(workdir / "results.csv", results)
+    return results
+
+
+def _row(fold: Fold, scores: Path) -> dict[str, Any]:
+    cell, split = fold.cell, fold.split
+    names = {"cell": cell.id, "model": cell.model, "method": cell.method, "noise": cell.noise}
+    axes = {name: str(value) for name, value in cell.axes.items()}
+    where = {"repeat": split.repeat, "fold": split.fold, "test_subjects": ";".join(split.test)}
+    return names | axes | where | read_scores(scores)
+
+
+def _in_order(rows: list[dict[str, Any]], folds: Sequence[Fold]) -> pd.DataFrame:
+    axes = further_axes(folds[0].cell.settings)
+    first = ["cell", "model", "method", "noise", *axes, "repeat", "fold", "status", *_CHOICES]
+    table = pd.DataFrame(rows)
+    further = [name for name in table if name not in (*first, *METRIC_COLUMNS, *_LAST)]
+    return table.reindex(columns=[*first, *METRIC_COLUMNS, *further, *_LAST])
+
+
+def _external_rows(workdir: Path, folds: Sequence[Fold]) -> list[dict[str, Any]]:
+    """Of every corpus that this workdir's models were ever scored on."""
+    folders = sorted(workdir.glob("external/*"))
+    datasets = [folder.name.rpartition("-")[0] for folder in folders]
+    return [
+        {**_row(fold, path), "dataset": dataset if datasets.count(dataset) == 1 else folder.name}
+        for folder, dataset in zip(folders, datasets, strict=True)
+        for fold in folds
+        if (path := folder / fold.output("", ".json")).exists()
+    ]
+
+
+def _history(fold: Fold) -> list[dict[str, Any]]:
+    lanes = {lane.folder: lane for end in (*fold.candidates, fold.final) for lane in end.lineage}
+    return [
+        {
+            "cell": fold.cell.id,
+            "repeat": fold.split.repeat,
+            "fold": fold.split.fold,
+            "stage": lane.stage.name,
+            "learning_rate": lane.learning_rate,
+            "epoch": epoch + 1,
+            "train_loss": history.train_loss[epoch],
+            "validation_loss": history.validation_loss[epoch],
+            "diverged": history.diverged,
+        }
+        for lane in lanes.values()
+        for history in [final_history(lane)]
+        for epoch in range(history.epochs)
+    ]
+
+
+def _costs(folds: Sequence[Fold]) -> dict[str, Any]:
+    """Per ten minutes of EEG, and for all the training steps that the cell's folds took."""
+    cell, data = folds[0].cell, folds[0].data
+    windows = cell.preprocessing.count_windows(TEN_MINUTES_S)
+    ends = [lane for fold in folds for lane in (*fold.candidates, fold.final)]
+    lanes: list[Lane] = [lane for generation in with_prerequisites(ends) for lane in generation]
+    executed, textbook = sum(
+        final_history(lane).epochs * epoch_flops(lane.architecture, lane.stage, data, lane.split)
+        for lane in lanes
+    )  # type: ignore[misc]
+    step = step_cost(cell.architecture, cell.stages[-1], windows)
+    return {
+        "cell": cell.id,
+        "parameters": folds[0].final.architecture.count_parameters(),
+        "inference_flops": inference_flops(cell.architecture, windows),
+        "step_flops": step.executed,
+        "textbook_step_flops": step.textbook,
+        "protocol_tflops": executed / 1e12,
+        "textbook_protocol_tflops": textbook / 1e12,
+    }
