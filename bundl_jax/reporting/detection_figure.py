@@ -30,9 +30,9 @@ def save_detection_figure(path: Path, detection: Detection) -> None:
     with report_style(), atomic_path(path) as partial:
         if detection.onset_channels:
             figure = Figure(figsize=(WIDTH_IN, _TRACES_IN + _MAPS_IN))
-            traces, maps = figure.subfigures(2, height_ratios=[_TRACES_IN, _MAPS_IN])
-            _draw_traces(traces, detection)
-            _draw_onset_maps(maps, detection)
+            rows = figure.add_gridspec(2, height_ratios=[_TRACES_IN, _MAPS_IN])
+            _draw_traces(figure.add_subfigure(rows[0]), detection)
+            _draw_onset_maps(figure.add_subfigure(rows[1]), detection)
         else:
             figure = Figure(figsize=(WIDTH_IN, _TRACES_IN))
             _draw_traces(figure, detection)

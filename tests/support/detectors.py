@@ -13,6 +13,9 @@ from bundl_jax.inference.torch_import import variables_from_state_dict
 torch = pytest.importorskip("torch")
 baseline = pytest.importorskip("scripts.torch_baseline")
 
+# On tensors this small, more threads only wait for each other.
+torch.set_num_threads(1)
+
 SEQUENCE_WINDOWS = 64
 
 
@@ -33,17 +36,22 @@ def as_saved_model(state):
 
 @functools.cache
 def trained_cnn():
-    """A CNN, in float64, that has learnt to find the rhythm of `eeg_with_seizures`."""
+    """A CNN, in float64, that has learnt to find the rhythm of `eeg_with_seizures`.
+
+    Its seizures pause for two seconds, so it needs its LSTM to see that they go on.
+    """
     torch.manual_seed(0)
     rng = np.random.default_rng(0)
     network = baseline.CNN(ELECTRODES)
     optimizer = torch.optim.Adam(network.parameters(), 1e-2)
     rhythm = np.outer(np.arange(19) < 8, np.sin(2 * np.pi * 5 * np.arange(200) / 200))
     rhythm -= rhythm.mean(axis=0)
-    for _ in range(40):
-        onset, length = rng.integers(0, 20), rng.integers(6, 16)
+    for _ in range(100):
+        onset, length = rng.integers(0, 18), rng.integers(8, 15)
         labels = (np.arange(32) >= onset) & (np.arange(32) < onset + length)
-        signals = rng.normal(0, 0.8, (32, 19, 200)) + 2.5 * labels[:, None, None] * rhythm
+        pause = onset + rng.integers(2, length - 3)
+        visible = labels & ~np.isin(np.arange(32), [pause, pause + 1])
+        signals = rng.normal(0, 0.8, (32, 19, 200)) + 2.5 * visible[:, None, None] * rhythm
         batch = (torch.tensor(x[None], dtype=torch.float32) for x in (signals, labels))
         optimizer.zero_grad()
         baseline.cel_loss(network, *batch).backward()

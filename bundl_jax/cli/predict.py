@@ -1,0 +1,72 @@
+"""`bundl predict`: detect seizures in EDF files with a saved model."""
+
+import argparse
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from bundl_jax.data.derivation import name_a_few
+from bundl_jax.errors import UserError
+from bundl_jax.inference import SavedModel, load_model, predict
+from bundl_jax.inference.outputs import output_stems, write_events, write_probabilities
+from bundl_jax.reporting.detection_figure import save_detection_figure, summary
+from bundl_jax.storage import default_cache_dir
+from bundl_jax.training.devices import cache_compilations
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a saved model's folder")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="EDF, EDF+ or BDF")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+    parser.add_argument("--threshold", type=float, help="from 0 to 1; by default the model's own")
+    parser.add_argument(
+        "--interpolate", action="store_true", help="estimate missing electrodes from the others"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    cache_compilations(default_cache_dir())
+    model = load_model(args.model)
+    if args.threshold is not None:
+        model = replace(model, threshold=args.threshold)
+    try:
+        args.out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(f"Cannot make the folder {args.out}: {error.strerror}.") from None
+
+    files = list(dict.fromkeys(args.files))
+    failed = []
+    for number, (file, stem) in enumerate(zip(files, output_stems(files), strict=True), start=1):
+        logger.info("[%d/%d] %s", number, len(files), file)
+        if str(stem) != file.stem:
+            logger.warning(
+                "%s shares its name with another file; its results are %s_*.", file, args.out / stem
+            )
+        try:
+            _process(model, file, args.out / stem, args.interpolate)
+        except (UserError, OSError) as error:
+            if len(files) == 1:
+                raise
+            logger.error("%s", error)
+            failed.append(str(file))
+    if failed:
+        raise UserError(f"{len(failed)} of {len(files)} files failed: {name_a_few(failed)}.")
+
+
+def _process(model: SavedModel, file: Path, stem: Path, interpolate: bool) -> None:
+    events, probabilities = Path(f"{stem}_events.tsv"), Path(f"{stem}_probabilities.csv")
+    if events.exists() and not probabilities.exists():
+        raise UserError(
+            f"{events} has no {probabilities.name} beside it, so it may be someone's annotations. "
+            "Move it, or choose another --out."
+        )
+    detection = predict(model, file, interpolate=interpolate)
+    for warning in detection.warnings:
+        logger.warning("%s", warning)
+    write_probabilities(probabilities, detection)
+    save_detection_figure(Path(f"{stem}_detection.png"), detection)
+    # Last, so that an events file stands for a finished recording.
+    write_events(events, detection)
+    print(f"{summary(detection)}: {events}")

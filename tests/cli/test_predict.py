@@ -1,0 +1,83 @@
+"""`bundl predict`, with a model from `bundl import-torch`."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from bundl_jax.cli import predict
+from bundl_jax.cli.main import main
+from bundl_jax.data.montages import ELECTRODES
+from tests.support.detectors import SEQUENCE_WINDOWS, eeg_with_seizures, torch, trained_cnn
+from tests.support.edf import write_edf
+
+OUTPUTS = ("detection.png", "events.tsv", "probabilities.csv")
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("imported")
+    torch.save(trained_cnn().state_dict(), folder / "cnn.pth.tar")
+    main(["import-torch", str(folder / "cnn.pth.tar"), "--out", str(folder / "model")])
+    # The other tests' settings, whose program is compiled already.
+    description = folder / "model" / "model.json"
+    shared = {"sequence_windows": SEQUENCE_WINDOWS, "samples": 3}
+    description.write_text(json.dumps(json.loads(description.read_text()) | shared))
+    return folder / "model"
+
+
+@pytest.fixture
+def run(model, tmp_path, monkeypatch):
+    """Runs the command into `tmp_path / "out"`, and returns its exit status."""
+    # The setting is global, and would outlast this test.
+    monkeypatch.setattr(predict, "cache_compilations", lambda folder: None)
+
+    def command(*arguments):
+        try:
+            main(["predict", str(model), *map(str, arguments), "--out", str(tmp_path / "out")])
+        except SystemExit as stop:
+            return stop.code
+        return 0
+
+    return command
+
+
+def test_a_bad_file_is_named_and_namesakes_are_both_done(run, tmp_path, capsys):
+    first = write_edf(tmp_path / "a" / "x.edf", eeg_with_seizures(30, [(10, 20)]))
+    second = write_edf(tmp_path / "b" / "x.edf", duration_s=2)
+    (tmp_path / "bad.edf").write_bytes(first.read_bytes()[:9000])
+
+    assert run(first, tmp_path / "bad.edf", second) == 2
+    out = tmp_path / "out"
+    written = sorted(path.relative_to(out).as_posix() for path in out.rglob("*.*"))
+    assert written == [f"{folder}/x_{name}" for folder in "ab" for name in OUTPUTS]
+    events = pd.read_csv(out / "a" / "x_events.tsv", sep="\t")
+    assert events.eventType.tolist() == ["sz"] and abs(events.onset[0] - 10) <= 1
+    assert pd.read_csv(out / "b" / "x_probabilities.csv").time_s.tolist() == [0, 1]
+    errors = capsys.readouterr().err
+    assert "bad.edf is truncated" in errors and "1 of 3 files failed" in errors
+
+
+def test_flags_and_a_second_run(run, tmp_path, capsys):
+    path = write_edf(tmp_path / "few.edf", labels=ELECTRODES[:-1])
+    assert run(path) == 2
+    assert "few.edf lacks O2" in capsys.readouterr().err
+    for threshold, kind in [(0, "sz"), (1, "bckg")]:
+        assert run(path, "--interpolate", "--threshold", threshold) == 0
+        assert f"warning: {path}: O2 missing" in capsys.readouterr().err
+        events = (tmp_path / "out" / "few_events.tsv").read_text()
+        assert events.splitlines()[1].startswith(f"0.00\t10.00\t{kind}\t")
+
+
+def test_refuses_a_threshold_in_percent(run, capsys):
+    assert run("any.edf", "--threshold", 50) == 2
+    assert "threshold is 50.0; it must be between 0 and 1" in capsys.readouterr().err
+
+
+def test_leaves_annotations_of_the_same_name_alone(run, tmp_path, capsys):
+    path = write_edf(tmp_path / "out" / "x.edf")
+    annotations = path.with_name("x_events.tsv")
+    annotations.write_text("onset\tduration\n")
+    assert run(path) == 2
+    assert annotations.read_text() == "onset\tduration\n"
+    assert "may be someone's annotations" in capsys.readouterr().err
