@@ -23,13 +23,18 @@ class Curves:
         first = history.epochs - 1
         if lane.folder not in self._writers:
             # Start afresh, so that the epochs that a kill made us repeat appear once.
-            folder = self._workdir / "tensorboard" / lane.folder.relative_to(self._workdir / "lanes")
+            folder = (
+                self._workdir / "tensorboard" / lane.folder.relative_to(self._workdir / "lanes")
+            )
             remove(folder)
             folder.mkdir(parents=True)
             self._writers[lane.folder], first = EventsWriter(str(folder / "events")), 0
         writer = self._writers[lane.folder]
         for epoch in range(first, history.epochs):
-            for tag, losses in (("train", history.train_loss), ("validation", history.validation_loss)):
+            for tag, losses in (
+                ("train", history.train_loss),
+                ("validation", history.validation_loss),
+            ):
                 summary = scalar(f"loss/{tag}", losses[epoch])
                 writer.write_event(Event(wall_time=time.time(), step=epoch + 1, summary=summary))
         writer.flush()

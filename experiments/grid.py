@@ -168,7 +168,11 @@ def _check_cell(cell: Cell) -> None:
         raise UserError(f"{cell.method} needs clean labels, which only simulated data has.")
     if any(stage.peer_seeds for stage in cell.stages) and not train.pretrain_epochs:
         raise UserError("An ensemble's members are pretrained; set train.pretrain_epochs above 0.")
-    for name in ("evaluation.samples", "evaluation.max_fpr_min_per_h", "localization.learning_rate"):
+    for name in (
+        "evaluation.samples",
+        "evaluation.max_fpr_min_per_h",
+        "localization.learning_rate",
+    ):
         require(settings[name] > 0, name, settings[name], "above 0")
     for name in ("seed", "evaluation.smoothing_s", "localization.epochs"):
         require(settings[name] >= 0, name, settings[name], "at least 0")

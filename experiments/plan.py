@@ -86,7 +86,10 @@ def _work(cell: Cell) -> Iterator[_Work]:
         rates = len(learning_rates(cell.settings))
         yield _Work(f"{cell.training_id}/{stage.name}", architecture, stage, rates, train.epochs)
     if cell.localizes:
-        localizer, epochs = replace(architecture, localize=True), cell.settings["localization.epochs"]
+        localizer, epochs = (
+            replace(architecture, localize=True),
+            cell.settings["localization.epochs"],
+        )
         yield _Work(f"{cell.id}/localize", localizer, Localize(), 1, epochs)
 
 

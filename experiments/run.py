@@ -10,7 +10,6 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-import jax
 from rich.console import Console
 
 from bundl_jax import console
@@ -24,6 +23,7 @@ from experiments.sweep import Sweep
 
 def main(argv: Sequence[str] | None = None) -> None:
     args, rest = _parser().parse_known_args(argv)
+    keep_freed_memory()
     with console.command():
         settings = load_settings(args.config, _overrides(rest))
         path, variant = find_config(args.config)
@@ -35,8 +35,6 @@ def main(argv: Sequence[str] | None = None) -> None:
             print(f"{sweep.describe()}\nWorkdir: {workdir}")
             return
         cache_compilations(Path(settings["data.cache_dir"]))
-        if jax.default_backend() == "cpu":
-            keep_freed_memory()
         if report := sweep.run():
             Console().print(summary_table(workdir))
             print(f"Report: {report}")

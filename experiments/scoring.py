@@ -16,11 +16,11 @@ from bundl_jax.evaluation.predictions import RecordingPrediction, save_predictio
 from bundl_jax.evaluation.threshold import choose_threshold
 from bundl_jax.inference.saved_model import SavedModel, load_model
 from bundl_jax.storage import check_format_version, read_json, remove, write_json
+from bundl_jax.training.doubt import estimate_doubt
 from bundl_jax.training.progress import final_history, final_weights
 from experiments.corpus import Data
 from experiments.folds import Fold
 from experiments.workdir import FORMAT_VERSION
-
 
 
 def scores_path(fold: Fold) -> Path:
@@ -46,6 +46,12 @@ def score_fold(fold: Fold) -> None:
         return
     model, flagged = _tuned_model(fold)
     predictions = _predict(fold, model, fold.data.store, fold.labelling, fold.split.test, True)
+    if fold.chosen.stage.has_own_doubt:
+        doubts = estimate_doubt(fold.chosen, fold.split.test)
+        predictions = [
+            replace(prediction, mc_probability=mean, uncertainty=z)
+            for prediction, (mean, z) in zip(predictions, doubts, strict=True)
+        ]
     model_path, predictions_path = fold.output("models"), fold.output("predictions", ".npz")
     remove(fold.workdir / model_path)
     model.save(fold.workdir / model_path)
@@ -131,7 +137,7 @@ def _predict(
         unknown = np.full_like(found.probability, np.nan)
         onset_map = None
         if found.onsets is not None:
-            onset_map = np.asarray(jax.nn.sigmoid(found.onsets.pool(np.isnan(unknown))))
+            onset_map = np.asarray(jax.nn.sigmoid(found.onsets.pool(np.ones(len(unknown), bool))))
         predictions.append(
             RecordingPrediction(
                 name=recording.name,

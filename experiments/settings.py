@@ -83,7 +83,9 @@ def complete(given: Settings) -> dict[str, Any]:
 def _example(name: str) -> Any:
     """A value of the field's type."""
     if name not in DEFAULTS:
-        fields = [field for field in DEFAULTS if field.startswith("grid.") == name.startswith("grid")]
+        fields = [
+            field for field in DEFAULTS if field.startswith("grid.") == name.startswith("grid")
+        ]
         nearest = difflib.get_close_matches(name, fields, n=1)
         hint = f"Did you mean {nearest[0]}?" if nearest else "docs/configuration.md lists them."
         raise UserError(f"There is no config field {name}. {hint}")

@@ -7,6 +7,8 @@ from hypothesis import settings
 
 # Set before anything reads it, and inherited by the commands that tests start.
 os.environ.setdefault("BUNDL_CACHE", str(Path(tempfile.gettempdir()) / "bundl-jax-test-cache"))
+# Tests compile much and compute little.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 settings.register_profile("quick", max_examples=50, derandomize=True, deadline=None)
 settings.load_profile("quick")
@@ -23,3 +25,12 @@ def shared_data():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def tiny_model(monkeypatch):
+    """Makes `tiny` a model name for the length of a test."""
+    from bundl_jax.models import MODELS
+    from tests.support.tiny import Tiny
+
+    monkeypatch.setitem(MODELS, "tiny", Tiny)

@@ -40,7 +40,9 @@ def _rows(model: str, steps: int) -> list[dict[str, Any]]:
     rows = []
     for method, make_stages in METHODS.items():
         if can_train(make_stages(), MODELS[architecture.name]):
-            costs = [step_cost(architecture, stage, windows) for stage in (Pretrain(), *make_stages())]
+            costs = [
+                step_cost(architecture, stage, windows) for stage in (Pretrain(), *make_stages())
+            ]
             rows.append(
                 {
                     "model": architecture.name,

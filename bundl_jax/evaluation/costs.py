@@ -39,8 +39,12 @@ def textbook_inference_flops(architecture: Architecture, windows: int) -> int:
 
 @functools.cache
 def step_cost(architecture: Architecture, stage: Stage, windows: int) -> StepCost:
-    executed = count_flops(Program(architecture, stage).train_step, *example_step(architecture, stage, 1, windows))
-    return StepCost(executed, (3 + stage.textbook_passes) * textbook_inference_flops(architecture, windows))
+    executed = count_flops(
+        Program(architecture, stage).train_step, *example_step(architecture, stage, 1, windows)
+    )
+    return StepCost(
+        executed, (3 + stage.textbook_passes) * textbook_inference_flops(architecture, windows)
+    )
 
 
 def example_step(
@@ -61,7 +65,7 @@ def example_step(
         "mask": labels == 0,
         "counted": labels == 0,
         "labels": labels,
-        "index": np.arange(labels.size, dtype=np.int32).reshape(labels.shape),
+        "place": np.arange(labels.size, dtype=np.int32).reshape(labels.shape),
         "onset_channels": np.zeros((batch_size, len(architecture.channels)), np.float32),
         "seizure_weight": np.float32(0.5),
         "epoch": np.int32(0),

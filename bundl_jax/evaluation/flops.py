@@ -4,6 +4,7 @@ XLA's own `cost_analysis()` counts a loop's body once, so it misses most of an L
 """
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ import jax
 from jax.extend import core
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from bundl_jax.models.layers import UNROLLED_PRODUCT
+from bundl_jax.models.layers import FOLDED, UNROLLED_PRODUCT
 
 
 def count_flops(function: Callable[..., Any], *args: Any) -> int:
@@ -29,6 +30,7 @@ def _count(jaxpr: Any) -> int:
 
 def _count_equation(equation: Any) -> int:
     name, params = equation.primitive.name, equation.params
+    scopes = str(equation.source_info.name_stack)
     if name == "dot_general":
         contracted = params["dimension_numbers"][0][0]
         left = equation.invars[0].aval.shape
@@ -36,10 +38,11 @@ def _count_equation(equation: Any) -> int:
     if name == "conv_general_dilated":
         kernel = equation.invars[1].aval
         filters = kernel.shape[params["dimension_numbers"].rhs_spec[0]]
-        # The gradient of a strided convolution is written with zeros between its inputs.
-        zeros = math.prod(params["lhs_dilation"])
+        # Folded convolutions, and the gradients of strided ones, are spread out with zeros.
+        folds = map(int, re.findall(rf"{FOLDED}(\d+)", scopes))
+        zeros = math.prod([*params["lhs_dilation"], *folds])
         return 2 * equation.outvars[0].aval.size * kernel.size // (filters * zeros)
-    if name == "mul" and UNROLLED_PRODUCT in str(equation.source_info.name_stack):
+    if name == "mul" and UNROLLED_PRODUCT in scopes:
         return 2 * equation.outvars[0].aval.size
 
     inner = [_count(jaxpr) for jaxpr in core.jaxprs_in_params(params)]

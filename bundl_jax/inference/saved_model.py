@@ -53,7 +53,7 @@ class SavedModel:
     def predict_windows(
         self, prepared: PreparedRecording, *, uncertainty: bool = True, dropout_chunk: int = 0
     ) -> WindowPredictions:
-        """Unsmoothed. Without `uncertainty`, samples are drawn only if the probability needs them."""
+        """Unsmoothed. Without `uncertainty`, it samples only if the probability needs it."""
         found = predict_windows(
             self.architecture,
             self.variables,
@@ -103,5 +103,7 @@ def load_model(folder: str | Path) -> SavedModel:
         raise UserError(f"{path} is damaged: {error}") from None
     expected, found = (jax.tree.map(np.shape, v) for v in (model.architecture.shapes(), variables))
     if expected != found or model.architecture.channels != model.preprocessing.channels:
-        raise UserError(f"The weights in {folder} do not fit the network that {path.name} describes.")
+        raise UserError(
+            f"The weights in {folder} do not fit the network that {path.name} describes."
+        )
     return model

@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     Attributes:
         mask: The real windows.
         counted: The real windows that the loss counts.
-        index: Each window's place in the corpus; past its end for padding.
+        place: Each window's number in the corpus; past its end for padding.
         onset_channels: One where the sequence's seizure starts; all zero where unknown.
         seizure_weight: The seizure class's weight; the background's is one minus it.
         epoch: Counted from zero in each stage.
@@ -32,7 +32,7 @@ class Batch(NamedTuple):
     mask: Mask
     counted: Mask
     labels: PerWindow
-    index: Int[Array, "batch windows"]
+    place: Int[Array, "batch windows"]
     onset_channels: Float[Array, "batch channels"]
     seizure_weight: Float[Array, ""]
     epoch: Int[Array, ""]
@@ -108,6 +108,15 @@ class Stage:
     ) -> tuple[Float[Array, ""], Tree]:
         """The batch's mean loss, and the next `state`."""
         return mean_cross_entropy(network.outputs.logits, batch.labels, batch), state
+
+    @property
+    def has_own_doubt(self) -> bool:
+        """Whether `doubt` is something other than Monte-Carlo dropout."""
+        return False
+
+    def doubt(self, network: Network, batch: Batch, state: Tree, key: PRNGKeyArray) -> MeanAndZ:
+        """What the network believes of each window, and how unsure it is."""
+        return network.mc_dropout(key, 10)
 
     def end_epoch(self, state: Tree) -> Tree:
         """Runs on the host, after validation."""

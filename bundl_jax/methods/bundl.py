@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.errors import look_up, require
 from bundl_jax.methods.base import Batch, Network, Stage, StageStart, Tree, mean_cross_entropy
-from bundl_jax.methods.losses import ASSUMPTIONS, clean_label_posterior
+from bundl_jax.methods.losses import ASSUMPTIONS, MeanAndZ, clean_label_posterior
 from bundl_jax.methods.uncertainty import ESTIMATORS
 
 
@@ -32,6 +32,13 @@ class Bundl(Stage):
     def textbook_passes(self) -> int:
         return self.samples if ESTIMATORS[self.uncertainty].draws_samples else len(self.peer_seeds)
 
+    @property
+    def has_own_doubt(self) -> bool:
+        return self.uncertainty != "dropout"
+
+    def doubt(self, network: Network, batch: Batch, state: Tree, key: PRNGKeyArray) -> MeanAndZ:
+        return ESTIMATORS[self.uncertainty].estimate(network, batch, state, key, self.samples)
+
     def start(self, start: StageStart) -> tuple[Tree, Tree]:
         if not start.peers:
             return {}, {}
@@ -40,6 +47,6 @@ class Bundl(Stage):
     def loss(
         self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
     ) -> tuple[Float[Array, ""], Tree]:
-        mean, z = ESTIMATORS[self.uncertainty].estimate(network, batch, state, key, self.samples)
+        mean, z = self.doubt(network, batch, state, key)
         targets = clean_label_posterior(batch.labels, mean, z, self.assume)
         return mean_cross_entropy(network.outputs.logits, targets, batch), state

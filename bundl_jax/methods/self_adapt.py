@@ -30,9 +30,9 @@ class SelfAdapt(Stage):
         self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
     ) -> tuple[Float[Array, ""], Tree]:
         stored = jnp.asarray(state["targets"])
-        targets = stored.at[batch.index].get(mode="fill", fill_value=0)
+        targets = stored.at[batch.place].get(mode="fill", fill_value=0)
         rate = jnp.where(batch.epoch >= self.warmup_epochs, 1 - self.momentum, 0)
         targets += rate * (jax.lax.stop_gradient(network.outputs.probability) - targets)
         weights = jnp.maximum(targets, 1 - targets)
         loss = mean_cross_entropy(network.outputs.logits, targets, batch, weights)
-        return loss, {"targets": stored.at[batch.index].set(targets, mode="drop")}
+        return loss, {"targets": stored.at[batch.place].set(targets, mode="drop")}

@@ -27,8 +27,10 @@ class CNN(Detector):
         real = mask.reshape(-1, 1, 1)
         for width in WIDTHS:
             for half in "ab":
-                x = leaky_relu(Conv(width, (3,), name=f"conv{width}{half}")(x))
-                x = BatchNorm(name=f"norm{width}{half}")(x, real, train)
+                # The first layer's many inputs keep it busy enough as it is.
+                fold = WIDTHS[-1] // width if x.shape[-1] <= width else 1
+                conv = Conv(width, (3,), fold=fold, name=f"conv{width}{half}")
+                x = BatchNorm(name=f"norm{width}{half}")(leaky_relu(conv(x)), real, train)
             x = _max_of_pairs(x)
         x = x.mean(1).reshape(*mask.shape, -1)
         for layer in range(2):

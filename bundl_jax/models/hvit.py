@@ -72,7 +72,9 @@ class HViT(Detector):
         x = Bottleneck(128, 1, WIDTH, name="reduce1")(x, real, train)
         x = AttentionBlock(self.dropout, name="attend1")(x, mask, train, keys[1])
 
-        mean = Conv(64, (5, 3), name="mean_conv")(Bottleneck(128, 2, 64, name="mean")(x, real, train))
+        mean = Conv(64, (5, 3), name="mean_conv")(
+            Bottleneck(128, 2, 64, name="mean")(x, real, train)
+        )
         mean = jax.nn.relu(BatchNorm(name="mean_norm")(mean, real, train))
         log_variance = Bottleneck(128, 2, 64, name="log_variance")(x, real, train)
         mean, log_variance = (

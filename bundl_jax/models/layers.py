@@ -15,6 +15,8 @@ LEAKY_SLOPE = 0.01
 
 # Names a matrix product that is written as multiplies and adds, so that its FLOPs are counted.
 UNROLLED_PRODUCT = "unrolled_product"
+# With a number, names a convolution whose kernel has that many times its true size in zeros.
+FOLDED = "folded_by_"
 
 
 def uniform(fan_in: int) -> nn.initializers.Initializer:
@@ -23,7 +25,9 @@ def uniform(fan_in: int) -> nn.initializers.Initializer:
     def init(key: PRNGKeyArray, shape: Sequence[int], dtype: Any = jnp.float32, **_: Any) -> Array:
         # A few fixed sizes, because every new size of draw is compiled anew.
         size = math.prod(shape)
-        draws = jax.random.uniform(key, (2**12 if size <= 2**12 else max(size, 2**18),), dtype, -bound, bound)
+        draws = jax.random.uniform(
+            key, (2**12 if size <= 2**12 else max(size, 2**18),), dtype, -bound, bound
+        )
         return draws[:size].reshape(shape)
 
     return init  # type: ignore[return-value]
@@ -56,6 +60,21 @@ def dropout(
     return jnp.where(keep, x / (1 - rate), 0)
 
 
+@jax.custom_vjp
+def matmul(x: Float[Array, "... inputs"], kernel: Float[Array, "inputs outputs"]) -> Array:
+    return x @ kernel
+
+
+def _matmul_backward(saved: tuple[Array, Array], d_y: Array) -> tuple[Array, Array]:
+    x, kernel = saved
+    rows = tuple(range(x.ndim - 1))
+    # A CPU multiplies twice as fast by a transposed copy as by a transposed view.
+    return d_y @ jax.lax.optimization_barrier(kernel.T), jnp.tensordot(x, d_y, (rows, rows))
+
+
+matmul.defvjp(lambda x, kernel: (x @ kernel, (x, kernel)), _matmul_backward)
+
+
 class Dense(nn.Module):
     features: int
     use_bias: bool = True
@@ -63,34 +82,56 @@ class Dense(nn.Module):
     @nn.compact
     def __call__(self, x: Float[Array, "... inputs"]) -> Float[Array, "... features"]:
         init = uniform(x.shape[-1])
-        y = x @ self.param("kernel", init, (x.shape[-1], self.features)).astype(x.dtype)
+        y = matmul(x, self.param("kernel", init, (x.shape[-1], self.features)).astype(x.dtype))
         if self.use_bias:
             y += self.param("bias", init, (self.features,)).astype(x.dtype)
         return y
 
 
 class Conv(nn.Module):
-    """A channel-last convolution over one or two axes."""
+    """A channel-last convolution over one or two axes.
+
+    Attributes:
+        fold: For a padded kernel of three with few filters, which would leave vector units mostly
+            empty: compute this many neighbouring samples as further filters. Same result.
+    """
 
     features: int
     size: tuple[int, ...]
     strides: tuple[int, ...] | None = None
     padded: bool = True
+    fold: int = 1
 
     @nn.compact
     def __call__(self, x: Float[Array, "n ... inputs"]) -> Float[Array, "n ... features"]:
         init = uniform(math.prod(self.size) * x.shape[-1])
         kernel = self.param("kernel", init, (*self.size, x.shape[-1], self.features))
         bias = self.param("bias", init, (self.features,))
+        kernel, bias = kernel.astype(x.dtype), bias.astype(x.dtype)
+        fold = math.gcd(self.fold, x.shape[1])
+        if fold == 1:
+            return self._convolve(x, kernel) + bias
+        with jax.named_scope(f"{FOLDED}{fold}"):
+            y = self._convolve(x.reshape(len(x), -1, fold * x.shape[2]), _banded(kernel, fold))
+        return (y + jnp.tile(bias, fold)).reshape(*x.shape[:2], self.features)
+
+    def _convolve(self, x: Array, kernel: Array) -> Array:
         axes = "HW"[: len(self.size)]
-        y = jax.lax.conv_general_dilated(
+        return jax.lax.conv_general_dilated(
             x,
-            kernel.astype(x.dtype),
+            kernel,
             self.strides or (1,) * len(self.size),
             [(k // 2, k // 2) if self.padded else (0, 0) for k in self.size],
             dimension_numbers=(f"N{axes}C", f"{axes}IO", f"N{axes}C"),
         )
-        return y + bias.astype(x.dtype)
+
+
+def _banded(kernel: Float[Array, "3 inputs outputs"], fold: int) -> Array:
+    """The same kernel, for a signal whose every `fold` samples are laid side by side."""
+    columns = [
+        jnp.pad(kernel, ((fold - 1 + p, 2 * fold - 2 - p), (0, 0), (0, 0))) for p in range(fold)
+    ]
+    return jnp.concatenate(columns, axis=-1).reshape(3, fold * kernel.shape[1], -1)
 
 
 class BatchNorm(nn.Module):

@@ -49,7 +49,8 @@ class LaneMesh:
         def on_one_device(*inputs: Any) -> Any:
             if self.lane_map == "vmap":
                 return jax.vmap(step)(*inputs)
-            return jax.lax.map(lambda lane: step(*lane), inputs)
+            # `lax.map`, unrolled for the same reason that `skipping_empty` selects.
+            return jax.lax.scan(lambda _, lane: (None, step(*lane)), None, inputs, unroll=True)[1]
 
         return jax.jit(self.shard(on_one_device, LANES, LANES, LANES), donate_argnums=0)
 
@@ -78,7 +79,7 @@ def cache_compilations(cache_dir: Path) -> None:
 
 
 def keep_freed_memory() -> None:
-    """Tells glibc to reuse large blocks, for the whole process.
+    """Tells glibc to reuse large blocks, for the whole process. Call it before JAX computes.
 
     By default it returns each step's scratch memory to the kernel and faults it in again, page
     by page, which is a large share of a step on a CPU.

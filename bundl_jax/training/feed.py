@@ -32,7 +32,9 @@ class Feed:
     def __init__(self, store: WindowStore, mesh: LaneMesh, placement: str = "auto") -> None:
         self.store, self.mesh = store, mesh
         n_bytes = 4 * len(store) * int(np.prod(store.window_shape))
-        self.resident = fits_on_devices(n_bytes, mesh) if placement == "auto" else placement == "device"
+        self.resident = (
+            fits_on_devices(n_bytes, mesh) if placement == "auto" else placement == "device"
+        )
 
     def signals(
         self, sequences: Sequences, length: int

@@ -21,6 +21,7 @@ from bundl_jax.errors import UserError
 from bundl_jax.methods.base import Batch, Stage
 from bundl_jax.models import Architecture
 from bundl_jax.training.settings import TrainSettings
+from bundl_jax.training.step import Control
 
 Batches = Int[np.ndarray, "steps batch 3"]
 
@@ -68,9 +69,6 @@ class Lane:
     def labels(self) -> Float32[np.ndarray, "corpus_windows"]:
         return self.labelling.clean if self.stage.clean_labels else self.labelling.given
 
-    def learning_rate_in(self, epoch: int) -> float:
-        return self.learning_rate * self.settings.decay ** (epoch // self.settings.decay_every)
-
 
 class LaneData:
     """A lane's batches. Test subjects are never looked at."""
@@ -104,12 +102,20 @@ class LaneData:
             "mask": mask,
             "counted": mask & self.counted.take(index, mode="clip"),
             "labels": mask * self.lane.labels.take(index, mode="clip"),
-            "index": index,
+            "place": index,
             "onset_channels": self.lane.labelling.onset_channels[sequences[:, 0]],
             "seizure_weight": np.float32(self.lane.seizure_weight),
             "epoch": np.int32(epoch),
         }
         return Batch(**fields)
+
+    def control(self, epoch: int | None, step: int) -> Control:
+        """Outside training, `epoch` is None: always the same dropout, so that losses compare."""
+        settings = self.lane.settings
+        rate = self.lane.learning_rate * settings.decay ** ((epoch or 0) // settings.decay_every)
+        position = np.array([2**31 - 1 if epoch is None else epoch, step], np.int32)
+        arrays: Any = np.uint32(self.lane.seed), position, np.float32(rate)
+        return Control(*arrays)
 
     def _sample(self, sequences: Sequences, is_seizure: np.ndarray, epoch: int) -> Sequences:
         rng = np.random.default_rng([self.lane.seed, epoch])

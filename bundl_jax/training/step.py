@@ -1,5 +1,6 @@
 """One training or validation step of one lane, as a pure function."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -89,9 +90,21 @@ class Program:
         loss, changed = self._objective(state["params"], state, batch, control, False)
         return {**state, "method": changed["method"]}, loss
 
+    def doubt_step(self, state: Tree, batch: Batch, control: Control) -> MeanAndZ:
+        """The stage's own `mean` and `z`, as validation sees them."""
+        network, key = self._bind(state["params"], state, batch, control, False)
+        return self.stage.doubt(network, batch, state["method"], key)
+
     def _objective(
         self, params: Tree, state: Tree, batch: Batch, control: Control, train: bool
     ) -> tuple[Array, Tree]:
+        network, key = self._bind(params, state, batch, control, train)
+        loss, method = self.stage.loss(network, batch, params["extra"], state["method"], key)
+        return loss, {"batch_stats": network.batch_stats, "method": method}
+
+    def _bind(
+        self, params: Tree, state: Tree, batch: Batch, control: Control, train: bool
+    ) -> tuple[BoundNetwork, PRNGKeyArray]:
         # Threefry by name: `rbg` keys under `vmap` would all draw from the first.
         key = jax.random.key(control.seed, impl="threefry2x32")
         key = jax.random.fold_in(jax.random.fold_in(key, control.position[0]), control.position[1])
@@ -108,8 +121,7 @@ class Program:
             dropout_key if train else None,
             self.dropout_chunk,
         )
-        loss, method = self.stage.loss(network, batch, params["extra"], state["method"], stage_key)
-        return loss, {"batch_stats": network.batch_stats, "method": method}
+        return network, stage_key
 
 
 def initial_state(variables: Variables, extra: Tree, method: Tree) -> Tree:
@@ -132,8 +144,10 @@ def skipping_empty(step: Step) -> Step:
     """Leaves the state alone on a batch of nothing but padding, as an idle lane gets."""
 
     def guarded(state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
-        return jax.lax.cond(
-            batch.mask.any(), lambda: step(state, batch, control), lambda: (state, jnp.float32(0))
-        )
+        # A select, not a `cond`: inside control flow, XLA's CPU backend runs the gradient of a
+        # convolution as a plain loop, tens of times slower.
+        stepped, loss = step(state, batch, control)
+        keep = functools.partial(jnp.where, batch.mask.any())
+        return jax.tree.map(keep, stepped, state), keep(loss, 0)
 
     return guarded

@@ -1,6 +1,5 @@
 """Training any number of lanes on whatever devices there are, an epoch at a time."""
 
-import functools
 import logging
 import time
 from collections import defaultdict, deque
@@ -11,21 +10,19 @@ import jax
 import numpy as np
 
 from bundl_jax.console import progress_bar
-from bundl_jax.methods.base import StageStart, Tree
-from bundl_jax.models.base import Variables
+from bundl_jax.methods.base import Tree
 from bundl_jax.training import progress as stored
 from bundl_jax.training.devices import LaneMesh, compiled_steps, stack, unstack
 from bundl_jax.training.feed import Feed, prefetch
 from bundl_jax.training.lane import Batches, Lane, LaneData
-from bundl_jax.training.prediction import predict_windows
 from bundl_jax.training.progress import History, Progress
 from bundl_jax.training.settings import Runtime
-from bundl_jax.training.step import Control, Program, initial_state
+from bundl_jax.training.start import start_lane
+from bundl_jax.training.step import Program
 
 logger = logging.getLogger(__name__)
 
 _STEPS_IN_FLIGHT = 2
-_VALIDATION_EPOCH = 2**31 - 1
 
 
 def with_prerequisites(lanes: Iterable[Lane]) -> list[list[Lane]]:
@@ -83,7 +80,7 @@ class Trainer:
                 # idles while a straggler trains alone.
                 while waiting and len(live) < 2 * self.mesh.slots - 1:
                     data = LaneData(waiting.popleft())
-                    live.append((stored.resume(data.lane) or _start(data), data))
+                    live.append((stored.resume(data.lane) or start_lane(data), data))
                     bar.advance(task, live[-1][0].history.epochs)
                 live.sort(key=lambda pair: pair[0].history.epochs)
                 running = live[: self.mesh.slots]
@@ -137,11 +134,9 @@ class Trainer:
         def load(index: int) -> tuple[Any, Any, np.ndarray]:
             inputs = []
             for (progress, data), sequences in zip(slots, schedule[index], strict=True):
-                lane, epoch = progress.lane, progress.history.epochs
-                # Validation draws the same dropout in every epoch, so that its losses compare.
-                position = np.array([epoch if train else _VALIDATION_EPOCH, index], np.int32)
-                control: Any = np.uint32(lane.seed), position, np.float32(lane.learning_rate_in(epoch))
-                inputs.append((data.batch(sequences, epoch), Control(*control)))
+                epoch = progress.history.epochs
+                control = data.control(epoch if train else None, index)
+                inputs.append((data.batch(sequences, epoch), control))
             on_host = stack(inputs)
             batch, control = self.mesh.put(on_host)
             signals = self.feed.signals(schedule[index], slots[0][0].lane.length)
@@ -158,30 +153,3 @@ class Trainer:
         weights = np.array(counts)
         total = (np.array(jax.device_get(losses), float) * weights).cumsum(0)[-1]
         return state, (total / np.maximum(weights.sum(0), 1)).tolist()
-
-
-def _start(data: LaneData) -> Progress:
-    lane = data.lane
-    inherited = stored.final_weights(lane.parent) if lane.parent else {"extra": {}}
-    variables = inherited.get("variables")
-    if lane.parent is None or lane.parent.architecture != lane.architecture:
-        fresh = jax.device_get(lane.architecture.init(jax.random.key(lane.seed)))
-        variables = {kind: {**fresh[kind], **(variables or fresh)[kind]} for kind in fresh}
-    start = StageStart(
-        labels=lane.labels,
-        feature_width=lane.architecture.feature_width,
-        previous_extra=inherited["extra"],
-        peers=[stored.final_weights(peer)["variables"] for peer in lane.peers],
-        predict_training=functools.partial(_predict_training, data, variables),
-    )
-    return Progress(lane, initial_state(variables, *lane.stage.start(start)))
-
-
-def _predict_training(data: LaneData, variables: Variables) -> tuple[np.ndarray, np.ndarray]:
-    lane, probabilities, labels = data.lane, [], []
-    for index in lane.store.recordings_of(set(lane.split.train)):
-        prepared, span = lane.store.prepared[index], lane.store.span(index)
-        found = predict_windows(lane.architecture, variables, prepared, lane.length)
-        probabilities.append(found.probability[data.counted[span]])
-        labels.append(lane.labels[span][data.counted[span]])
-    return np.concatenate(probabilities), np.concatenate(labels)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from bundl_jax.data.datasets import ReadOptions
+from bundl_jax.data.datasets import DATASETS, ReadOptions
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.errors import require_choice
 from bundl_jax.methods.bundl import Bundl
@@ -91,11 +91,28 @@ def make_quick(config: ConfigDict) -> None:
     config.train.epochs = 3
 
 
-def add_hvit(config: ConfigDict) -> None:
-    """The paper's further baseline: HViT, with its own method and no other."""
-    config.grid.skip = tuple(f"hvit/{method}" for method in config.grid.method)
+def corpus_config(dataset: str, variant: str) -> ConfigDict:
+    """The paper's protocol for real EEG, which adds HViT with its own method and no other."""
+    config = base_config(dataset)
+    config.preprocessing.montage = DATASETS[dataset].montage
     config.grid.model += ("hvit",)
     config.grid.method += ("dul",)
+    config.grid.skip = tuple(f"hvit/{method}" for method in PAPER_METHODS)
+    if is_quick(variant):
+        make_quick(config)
+    return config
+
+
+def add_localization(config: ConfigDict) -> None:
+    config.grid.model = ("deepsoz",)
+    config.grid.method = ("cel", "bundl")
+    config.localization.epochs = config.train.epochs
+
+
+def use_authors_weighting(config: ConfigDict) -> None:
+    """Weights the classes 0.2 to 0.8 for all but BUNDL, as the authors' code does. Not fair."""
+    config.train.seizure_weight = 0.8
+    config.train.unweighted_methods = ("bundl",)
 
 
 def _stage_fields(stage: Any) -> dict[str, Any]:

@@ -8,16 +8,14 @@ The full protocol is for accelerators; `--dry_run` prints its cost. `:quick` tra
 
 from ml_collections import ConfigDict
 
-from experiments.configs.base import add_hvit, base_config, is_quick, make_quick
+from experiments.configs.base import corpus_config, is_quick
 
 
 def get_config(variant: str = "") -> ConfigDict:
-    config = base_config("chbmit")
-    config.preprocessing.montage = "double_banana"
-    config.train.pretrain_epochs = config.train.epochs = 50
-    add_hvit(config)
+    config = corpus_config("chbmit", variant)
     if is_quick(variant):
-        make_quick(config)
         # In a small excerpt, the files that hold a seizure may hold nothing else.
         config.data.seizure_free = True
+    else:
+        config.train.pretrain_epochs = config.train.epochs = 50
     return config

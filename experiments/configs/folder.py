@@ -1,0 +1,17 @@
+"""A lab's own recordings, labelled by one table or by the EDF files' own annotations.
+
+    bundl inspect DIR
+    python -m experiments.run --config=configs/folder.py --config.data.root=DIR
+
+For bipolar recordings, add --config.preprocessing.montage=double_banana.
+"""
+
+from ml_collections import ConfigDict
+
+from experiments.configs.base import corpus_config
+
+
+def get_config(variant: str = "") -> ConfigDict:
+    config = corpus_config("folder", variant)
+    config.data.seizure_free = True
+    return config

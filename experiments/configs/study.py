@@ -1,0 +1,103 @@
+"""The study behind docs/results.md: the paper's simulated experiments, sized for two CPU cores.
+
+    python scripts/run_study.py                                   # every part
+    python -m experiments.run --config=configs/study.py:main      # one part
+
+There is no learning-rate search at this size: each network has one rate, for all methods.
+"""
+
+from collections.abc import Callable
+
+from ml_collections import ConfigDict
+
+from bundl_jax.errors import look_up
+from bundl_jax.methods.uncertainty import ESTIMATORS
+from experiments.configs.base import PAPER_METHODS, base_config, use_authors_weighting
+
+
+def _main(config: ConfigDict) -> None:
+    config.grid.method = (*PAPER_METHODS, "oracle")
+    config.grid.noise = ("rand", "over_0.3", "under_0.3")
+    # At 0.55, targets drift as far in these 6 epochs as they do at 0.9 in the paper's 30.
+    config.grid.self_adapt.momentum = (0.9, 0.55)
+
+
+def _cnn(config: ConfigDict) -> None:
+    config.grid.model = ("cnn",)
+    config.grid.method = PAPER_METHODS
+    config.cv.folds = 3
+    config.train.pretrain_learning_rate = 5e-3
+    config.grid.learning_rate = (5e-3,)
+
+
+def _small(config: ConfigDict) -> None:
+    config.data.subjects = 24
+    config.data.recordings_per_subject = (1, 2)
+    config.cv.folds = 3
+
+
+def _tgcn(config: ConfigDict) -> None:
+    _small(config)
+    config.grid.model = ("tgcn",)
+    config.grid.method = PAPER_METHODS
+    config.train.pretrain_epochs = 6
+    config.train.epochs = 3
+
+
+def _hvit(config: ConfigDict) -> None:
+    _tgcn(config)
+    config.grid.model = ("hvit",)
+    config.grid.method = ("cel", "dul")
+
+
+def _estimators(config: ConfigDict) -> None:
+    _small(config)
+    config.grid.bundl.uncertainty = tuple(ESTIMATORS)
+
+
+def _snr(config: ConfigDict) -> None:
+    _small(config)
+    config.grid.noise = ("rand",)
+    config.grid.data.snr = ("high", "medium", "low")
+
+
+def _localization(config: ConfigDict) -> None:
+    # A subject has one onset zone, so many subjects teach more than long recordings do.
+    config.data.subjects = 120
+    config.data.recordings_per_subject = (1, 1)
+    config.data.duration_s = 120.0
+    config.train.margin_s = 6.0
+    config.cv.folds = 3
+    config.localization.epochs = 10
+    config.localization.learning_rate = 1e-3
+
+
+PARTS: dict[str, Callable[[ConfigDict], None]] = {
+    "main": _main,
+    "authors_weighting": use_authors_weighting,
+    "cnn": _cnn,
+    "estimators": _estimators,
+    "localization": _localization,
+    "tgcn": _tgcn,
+    "hvit": _hvit,
+    "snr": _snr,
+}
+
+
+def get_config(variant: str = "main") -> ConfigDict:
+    config = base_config("simulated")
+    # Not the default seed, whose subjects the demo shows.
+    config.seed = 1
+    config.data.subjects = 48
+    config.data.recordings_per_subject = (1, 3)
+    config.cv.folds = 5
+    config.cv.repeats = 1
+    config.train.pretrain_epochs = 8
+    config.train.epochs = 6
+    config.train.decay = 0.8
+    config.grid.model = ("deepsoz",)
+    config.grid.method = ("cel", "bundl")
+    config.grid.noise = ("over_0.3",)
+    config.grid.learning_rate = (1e-3,)
+    look_up("part of the study", variant, PARTS)(config)
+    return config

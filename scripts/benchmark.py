@@ -1,0 +1,183 @@
+"""Times bundl-jax beside PyTorch on a 10-minute, 19-channel recording, in float32, on the CPU.
+
+    python scripts/benchmark.py [--model NAME] [--json]
+
+Each measurement has a process of its own, with every core and the same allocator settings. Steps
+include the Adam update. A time is the fastest of the repeats, since noise only ever adds.
+"""
+
+import argparse
+import importlib.util
+import json
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from bundl_jax import console
+from bundl_jax.data.montages import ELECTRODES
+from bundl_jax.errors import UserError, require
+
+MODELS = ("deepsoz", "cnn", "tgcn")
+TASKS = ("bundl_step", "cel_step", "inference")
+
+Call = Callable[[], object]
+
+
+def _inputs(args: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    signals = rng.standard_normal((args.batch, args.windows, len(ELECTRODES), 200), np.float32)
+    return signals, (rng.random(signals.shape[:2]) < 0.3).astype(np.float32)
+
+
+def _ours(model: str, task: str, signals: np.ndarray, labels: np.ndarray) -> Call:
+    """The very step that a sweep runs, with one lane."""
+    import jax
+
+    from bundl_jax.evaluation.costs import example_step
+    from bundl_jax.methods import METHODS
+    from bundl_jax.models import Architecture
+    from bundl_jax.training.devices import LaneMesh, compiled_steps, stack
+    from bundl_jax.training.step import Program, initial_state
+
+    jax.config.update("jax_platforms", "cpu")
+    architecture = Architecture(model, ELECTRODES)
+    variables = architecture.init(jax.random.key(0))
+    if task == "inference":
+        predict = jax.jit(lambda *inputs: architecture.build().apply(*inputs).probability)
+        inputs = jax.device_put((variables, signals, np.ones(labels.shape, bool)))
+        return lambda: predict(*inputs).block_until_ready()
+
+    (stage,) = METHODS[task.removesuffix("_step")]()
+    mesh = LaneMesh((jax.devices()[0],))
+    step, _ = compiled_steps(Program(architecture, stage), mesh)
+    _, batch, control = example_step(architecture, stage, *labels.shape)
+    batch = batch._replace(signals=signals, labels=labels)
+    state, batch, control = mesh.put(stack([(initial_state(variables, {}, {}), batch, control)]))
+
+    def call() -> None:
+        nonlocal state
+        state, _ = jax.block_until_ready(step(state, batch, control))
+
+    return call
+
+
+def _torch(model: str, task: str, signals: np.ndarray, labels: np.ndarray, compiled: bool) -> Call:
+    import torch
+
+    from scripts import torch_baseline
+
+    torch.manual_seed(0)
+    network = torch_baseline.NETWORKS[model](ELECTRODES).train(task != "inference")
+    if compiled:
+        network.compile()
+    x, y = torch.from_numpy(signals), torch.from_numpy(labels)
+    if task == "inference":
+        return torch.inference_mode()(lambda: network(x).softmax(-1))
+
+    loss = torch_baseline.bundl_loss if task == "bundl_step" else torch_baseline.cel_loss
+    optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
+
+    def call() -> None:
+        optimizer.zero_grad()
+        loss(network, x, y).backward()
+        optimizer.step()
+
+    return call
+
+
+def _measure_here(args: argparse.Namespace) -> dict[str, float]:
+    from bundl_jax.training.devices import keep_freed_memory
+
+    keep_freed_memory()
+    side, model, task = args.worker
+    inputs = (model, task, *_inputs(args))
+    call = _ours(*inputs) if side == "ours" else _torch(*inputs, side == "torch_compile")
+
+    def timed() -> float:
+        start = time.perf_counter()
+        call()
+        return time.perf_counter() - start
+
+    first_s, times_s = timed(), [timed()]
+    while len(times_s) < 3 or sum(times_s) < args.seconds:
+        times_s.append(timed())
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        f"{side}_s": min(times_s),
+        f"{side}_first_call_s": first_s,
+        f"{side}_peak_mb": peak / (2**20 if sys.platform == "darwin" else 2**10),
+    }
+
+
+def _measure(args: argparse.Namespace, side: str, model: str, task: str) -> dict[str, float]:
+    sizes = [f"--{name}={getattr(args, name)}" for name in ("batch", "windows", "seconds")]
+    command = [sys.executable, __file__, *sizes, "--worker", side, model, task]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode == 0:
+        return json.loads(done.stdout)
+    if side != "torch_compile":
+        raise RuntimeError(f"Measuring {side} failed:\n{done.stderr}")
+    console.stderr.print(f"torch.compile does not run here: {done.stderr.strip()[-200:]}")
+    return {}
+
+
+def _row(args: argparse.Namespace, model: str, task: str) -> dict[str, Any]:
+    console.stderr.print(f"Timing {model} {task}")
+    row: dict[str, Any] = {"model": model, "task": task}
+    for side in ("ours", "torch", *["torch_compile"] * args.compile):
+        row |= _measure(args, side, model, task)
+    return {**row, "speedup": row["torch_s"] / row["ours_s"]}
+
+
+def _markdown(rows: list[dict[str, Any]]) -> str:
+    columns = {
+        "Model": "{model}",
+        "Task": "{task}",
+        "Ours, s": "{ours_s:.3f}",
+        "PyTorch, s": "{torch_s:.3f}",
+        "Speed-up": "{speedup:.1f}x",
+        "Our first call (compiles), s": "{ours_first_call_s:.1f}",
+        "Peak MB, ours / PyTorch": "{ours_peak_mb:.0f} / {torch_peak_mb:.0f}",
+    }
+    if all("torch_compile_s" in row for row in rows):
+        columns["torch.compile, s (first call)"] = (
+            "{torch_compile_s:.3f} ({torch_compile_first_call_s:.0f})"
+        )
+    body = [[cell.format(**row) for cell in columns.values()] for row in rows]
+    lines = [list(columns), ["---"] * len(columns), *body]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--model", choices=MODELS, action="append", help="default: all")
+    parser.add_argument("--task", choices=TASKS, action="append", help="default: all")
+    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--compile", action="store_true", help="also time torch.compile (slow)")
+    parser.add_argument("--batch", type=int, default=1, help="recordings per step")
+    parser.add_argument("--windows", type=int, default=600, help="seconds per recording")
+    parser.add_argument("--seconds", type=float, default=3, help="to repeat each call for")
+    parser.add_argument("--worker", nargs=3, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    with console.command():
+        require(args.batch > 0, "--batch", args.batch, "at least 1")
+        require(args.windows > 1, "--windows", args.windows, "at least 2")
+        if not importlib.util.find_spec("torch"):
+            raise UserError('The benchmark needs PyTorch: pip install ".[torch]"')
+        if args.worker:
+            print(json.dumps(_measure_here(args)))
+            return
+        rows = [_row(args, m, task) for m in args.model or MODELS for task in args.task or TASKS]
+        print(json.dumps(rows, indent=2) if args.json else _markdown(rows))
+
+
+if __name__ == "__main__":
+    main()

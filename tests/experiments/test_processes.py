@@ -1,0 +1,89 @@
+"""One sweep on one device, on four, on two hosts, and killed along the way."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+# Five folds, so that lanes outnumber four devices and do not divide among them.
+GRID = (
+    "--config.cv.folds=5",
+    "--config.grid.method=bundl,self_adapt",
+    "--config.runtime.tensorboard=false",
+)
+TOLERANCE = 1e-5
+
+
+def start(workdir, *arguments, devices=1):
+    return subprocess.Popen(
+        [sys.executable, "-m", "tests.support.tiny", *GRID, f"--workdir={workdir}", *arguments],
+        cwd=Path(__file__).parents[2],
+        env={**os.environ, "JAX_NUM_CPU_DEVICES": str(devices)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def finish(process, status=0):
+    try:
+        output, _ = process.communicate(timeout=400)
+    finally:
+        process.kill()
+    assert process.returncode == status, output
+    return output
+
+
+def assert_same_results(workdir, reference):
+    for name in ("results.csv", "history.csv"):
+        found, expected = (pd.read_csv(folder / name) for folder in (workdir, reference))
+        pd.testing.assert_frame_equal(found, expected, atol=TOLERANCE, rtol=0)
+
+
+def two_hosts(workdir, *arguments):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        flags = (f"--coordinator=127.0.0.1:{probe.getsockname()[1]}", "--num_processes=2")
+    return [start(workdir, *flags, f"--process_id={host}", *arguments) for host in range(2)]
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    workdir = tmp_path_factory.mktemp("reference")
+    finish(start(workdir))
+    return workdir
+
+
+def test_kills_at_any_moment_change_no_byte_of_the_results(tmp_path, reference):
+    for moment in ("step:30", "save:14", "cleanup:25", "score:2"):
+        finish(start(tmp_path, f"kill:{moment}"), -signal.SIGKILL)
+        assert not (tmp_path / "results.csv").exists()
+    finish(start(tmp_path))
+    for name in ("results.csv", "history.csv"):
+        assert (tmp_path / name).read_bytes() == (reference / name).read_bytes()
+
+
+def test_four_devices(tmp_path, reference):
+    finish(start(tmp_path, devices=4))
+    assert_same_results(tmp_path, reference)
+
+
+def test_killed_on_four_devices_and_resumed_on_one(tmp_path, reference):
+    finish(start(tmp_path, "kill:save:18", devices=4), -signal.SIGKILL)
+    assert list(tmp_path.glob("lanes/*/*/*/epoch-*"))
+    finish(start(tmp_path))
+    assert_same_results(tmp_path, reference)
+
+
+def test_two_hosts_share_the_work_and_their_refusals(tmp_path, reference):
+    outputs = [finish(host) for host in two_hosts(tmp_path)]
+    assert "6/6" in outputs[0] and "4/4" in outputs[1]
+    assert ["Report:" in output for output in outputs] == [True, False]
+    assert_same_results(tmp_path, reference)
+    for host in two_hosts(tmp_path, "--config.seed=1"):
+        assert "seed was 0" in finish(host, 2)

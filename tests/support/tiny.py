@@ -1,0 +1,76 @@
+"""A network that compiles in a moment, for tests of everything around the networks."""
+
+import sys
+
+import flax.linen as nn
+import jax.numpy as jnp
+
+from bundl_jax.models import MODELS
+from bundl_jax.models.base import Detector, Outputs
+from bundl_jax.models.layers import BatchNorm, Dense, dropout
+
+
+class Tiny(Detector):
+    """A linear classifier on the log power of each channel."""
+
+    @nn.compact
+    def encode(self, signals, mask, train):
+        power = jnp.log(jnp.square(signals.astype(self.dtype)).mean(-1) + 1e-3)
+        return BatchNorm(name="norm")(power, mask[..., None], train)
+
+    @nn.compact
+    def decode(self, encoded, mask, train, key):
+        features = dropout(encoded, self.dropout, key)
+        return Outputs.of_classes(Dense(2, name="classifier")(features), features)
+
+
+# Later flags replace these.
+TINY_SWEEP = (
+    "--config=configs/simulated.py:quick",
+    "--config.grid.model=tiny",
+    "--config.grid.learning_rate=0.01",
+    "--config.data.subjects=6",
+    "--config.data.duration_s=40",
+    "--config.train.margin_s=2",
+    "--config.train.pretrain_learning_rate=0.01",
+    "--config.train.pretrain_epochs=2",
+    "--config.train.epochs=3",
+    "--config.runtime.checkpoint_every_s=0",
+)
+
+
+def kill_at(moment, count):
+    """Has this process send itself SIGKILL the `count`-th time that it reaches `moment`."""
+    import itertools
+    import os
+    import signal
+
+    from bundl_jax.training import checkpoints, feed, progress
+    from experiments import scoring
+
+    owner, name = {
+        "step": (feed.Feed, "signals"),
+        # After orbax has written the arrays, and before the checkpoint is in place.
+        "save": (checkpoints, "write_json"),
+        # After a checkpoint is in place, and before the one that it replaces is gone.
+        "cleanup": (progress, "remove"),
+        "score": (scoring, "save_predictions"),
+    }[moment]
+    original, calls = getattr(owner, name), itertools.count(1)
+
+    def doomed(*args, **kwargs):
+        if next(calls) == int(count):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return original(*args, **kwargs)
+
+    setattr(owner, name, doomed)
+
+
+if __name__ == "__main__":
+    from experiments.run import main
+
+    MODELS["tiny"] = Tiny
+    arguments = sys.argv[1:]
+    if arguments[-1].startswith("kill:"):
+        kill_at(*arguments.pop().split(":")[1:])
+    main([*TINY_SWEEP, *arguments])
