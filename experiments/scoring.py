@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from bundl_jax.data.batches import Labelling, WindowStore
@@ -137,7 +138,7 @@ def _predict(
         unknown = np.full_like(found.probability, np.nan)
         onset_map = None
         if found.onsets is not None:
-            onset_map = np.asarray(jax.nn.sigmoid(found.onsets.pool(np.ones(len(unknown), bool))))
+            onset_map = np.asarray(jax.nn.sigmoid(found.onsets.pool(jnp.ones(len(unknown), bool))))
         predictions.append(
             RecordingPrediction(
                 name=recording.name,

@@ -17,6 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -24,6 +25,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from bundl_jax import console
 from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.errors import UserError, require
+from bundl_jax.evaluation import costs
+from bundl_jax.methods import METHODS
+from bundl_jax.methods.base import Stage
+from bundl_jax.models import Architecture
+from bundl_jax.training.devices import LaneMesh, compiled_steps, keep_freed_memory, stack
+from bundl_jax.training.step import Program, initial_state
 
 MODELS = ("deepsoz", "cnn", "tgcn")
 TASKS = ("bundl_step", "cel_step", "inference")
@@ -37,28 +44,24 @@ def _inputs(args: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
     return signals, (rng.random(signals.shape[:2]) < 0.3).astype(np.float32)
 
 
+def _stage(task: str) -> Stage:
+    return METHODS[task.removesuffix("_step")]()[0]
+
+
 def _ours(model: str, task: str, signals: np.ndarray, labels: np.ndarray) -> Call:
     """The very step that a sweep runs, with one lane."""
-    import jax
-
-    from bundl_jax.evaluation.costs import example_step
-    from bundl_jax.methods import METHODS
-    from bundl_jax.models import Architecture
-    from bundl_jax.training.devices import LaneMesh, compiled_steps, stack
-    from bundl_jax.training.step import Program, initial_state
-
-    jax.config.update("jax_platforms", "cpu")
     architecture = Architecture(model, ELECTRODES)
     variables = architecture.init(jax.random.key(0))
     if task == "inference":
-        predict = jax.jit(lambda *inputs: architecture.build().apply(*inputs).probability)
+        apply: Any = architecture.build().apply
+        predict = jax.jit(lambda *inputs: apply(*inputs).probability)
         inputs = jax.device_put((variables, signals, np.ones(labels.shape, bool)))
         return lambda: predict(*inputs).block_until_ready()
 
-    (stage,) = METHODS[task.removesuffix("_step")]()
+    stage = _stage(task)
     mesh = LaneMesh((jax.devices()[0],))
     step, _ = compiled_steps(Program(architecture, stage), mesh)
-    _, batch, control = example_step(architecture, stage, *labels.shape)
+    _, batch, control = costs.example_step(architecture, stage, *labels.shape)
     batch = batch._replace(signals=signals, labels=labels)
     state, batch, control = mesh.put(stack([(initial_state(variables, {}, {}), batch, control)]))
 
@@ -94,8 +97,6 @@ def _torch(model: str, task: str, signals: np.ndarray, labels: np.ndarray, compi
 
 
 def _measure_here(args: argparse.Namespace) -> dict[str, float]:
-    from bundl_jax.training.devices import keep_freed_memory
-
     keep_freed_memory()
     side, model, task = args.worker
     inputs = (model, task, *_inputs(args))
@@ -134,7 +135,18 @@ def _row(args: argparse.Namespace, model: str, task: str) -> dict[str, Any]:
     row: dict[str, Any] = {"model": model, "task": task}
     for side in ("ours", "torch", *["torch_compile"] * args.compile):
         row |= _measure(args, side, model, task)
-    return {**row, "speedup": row["torch_s"] / row["ours_s"]}
+    skipped = _textbook_over_executed(model, task, args.windows)
+    return {**row, "speedup": row["torch_s"] / row["ours_s"], "flop_ratio": skipped}
+
+
+def _textbook_over_executed(model: str, task: str, windows: int) -> float:
+    """The speed-up that skipping work would give if every FLOP took the same time."""
+    architecture = Architecture(model, ELECTRODES)
+    if task == "inference":
+        executed = costs.inference_flops(architecture, windows)
+        return costs.textbook_inference_flops(architecture, windows) / executed
+    cost = costs.step_cost(architecture, _stage(task), windows)
+    return cost.textbook / cost.executed
 
 
 def _markdown(rows: list[dict[str, Any]]) -> str:
@@ -144,6 +156,7 @@ def _markdown(rows: list[dict[str, Any]]) -> str:
         "Ours, s": "{ours_s:.3f}",
         "PyTorch, s": "{torch_s:.3f}",
         "Speed-up": "{speedup:.1f}x",
+        "Fewer FLOPs": "{flop_ratio:.1f}x",
         "Our first call (compiles), s": "{ours_first_call_s:.1f}",
         "Peak MB, ours / PyTorch": "{ours_peak_mb:.0f} / {torch_peak_mb:.0f}",
     }
@@ -167,6 +180,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=3, help="to repeat each call for")
     parser.add_argument("--worker", nargs=3, help=argparse.SUPPRESS)
     args = parser.parse_args()
+    jax.config.update("jax_platforms", "cpu")
     with console.command():
         require(args.batch > 0, "--batch", args.batch, "at least 1")
         require(args.windows > 1, "--windows", args.windows, "at least 2")

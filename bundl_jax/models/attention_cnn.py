@@ -28,7 +28,7 @@ class AttentionCNN(Detector):
     dropout: float = 0.1
 
     published_window: ClassVar[tuple[int, int]] = (16, 32)
-    shortest_window: ClassVar[int] = 203
+    shortest_window: ClassVar[int] = 212
 
     @nn.compact
     def encode(self, signals: Signals, mask: Mask, train: bool) -> Maps:

@@ -8,16 +8,45 @@ from typing import ClassVar
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from bundl_jax.models.base import Detector, Mask, Outputs, Signals
-from bundl_jax.models.layers import BatchNorm, Conv, Dense, dropout, layer_norm, split_key
+from bundl_jax.models.layers import BatchNorm, Conv, Dense, dropout, layer_norm, split_key, uniform
 
 STEM_STRIDE = 10
 WIDTH = 32
 
 Maps = Float[Array, "n time electrodes features"]
 Real = Bool[Array, "n 1 1 1"]
+
+
+class ImageConv(nn.Module):
+    """A square, padded convolution of a one-channel image, strided along time.
+
+    It runs along time alone, with electrodes as features: a CPU is very slow on one channel.
+    """
+
+    filters: int
+    size: int
+    stride: int
+
+    @nn.compact
+    def __call__(self, image: Float[Array, "n time electrodes"]) -> Maps:
+        init, half, electrodes = uniform(self.size**2), self.size // 2, image.shape[2]
+        kernel = self.param("kernel", init, (self.size, self.size, self.filters))
+        bias = self.param("bias", init, (self.filters,))
+        padded = jnp.pad(kernel, ((0, 0), (electrodes, electrodes), (0, 0)))
+        offsets = np.subtract.outer(np.arange(electrodes), np.arange(electrodes))
+        banded = padded[:, offsets + half + electrodes].reshape(self.size, electrodes, -1)
+        maps = jax.lax.conv_general_dilated(
+            image,
+            banded.astype(image.dtype),
+            (self.stride,),
+            [(half, half)],
+            dimension_numbers=("NHC", "HIO", "NHC"),
+        )
+        return maps.reshape(*maps.shape[:2], electrodes, -1) + bias.astype(image.dtype)
 
 
 class Bottleneck(nn.Module):
@@ -28,7 +57,7 @@ class Bottleneck(nn.Module):
     @nn.compact
     def __call__(self, x: Maps, real: Real, train: bool) -> Maps:
         x = jax.nn.relu(Conv(self.filters, (3, 3), (self.stride, self.stride))(x))
-        return BatchNorm()(Conv(self.outputs, (1, 1))(x), real, train)
+        return BatchNorm()(Dense(self.outputs)(x), real, train)
 
 
 class AttentionBlock(nn.Module):
@@ -39,12 +68,12 @@ class AttentionBlock(nn.Module):
     @nn.compact
     def __call__(self, x: Maps, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Maps:
         real = mask.reshape(-1, 1, 1, 1)
-        projected = Conv(1 + 2 * WIDTH, (1, 1))(BatchNorm()(x, real, train))
+        projected = Dense(1 + 2 * WIDTH)(BatchNorm()(x, real, train))
         scores, keys, values = jnp.split(projected, [1, 1 + WIDTH], axis=-1)
         weights = jax.nn.softmax(scores, axis=2)
         weights = dropout(weights.reshape(*mask.shape, -1), self.dropout, key)
         context = (weights.reshape(scores.shape) * keys).sum(2, keepdims=True)
-        x += Conv(WIDTH, (1, 1))(jax.nn.relu(values) * context)
+        x += Dense(WIDTH)(jax.nn.relu(values) * context)
         return x + BatchNorm()(jax.nn.relu(Conv(WIDTH, (3, 3))(x)), real, train)
 
 
@@ -56,11 +85,11 @@ class HViT(Detector):
 
     @nn.compact
     def encode(self, signals: Signals, mask: Mask, train: bool) -> Maps:
-        image = signals.astype(self.dtype).reshape(-1, *signals.shape[2:]).swapaxes(1, 2)[..., None]
-        fine = Conv(6, (3, 3), name="fine")(image)
+        image = signals.astype(self.dtype).reshape(-1, *signals.shape[2:]).swapaxes(1, 2)
+        fine = ImageConv(6, 3, 1, name="fine")(image)
         fine = fine.reshape(len(fine), -1, STEM_STRIDE, *fine.shape[2:]).max(2)
         fine = layer_norm(self.dtype, "fine_norm")(jax.nn.relu(fine))
-        coarse = Conv(10, (17, 17), (STEM_STRIDE, 1), name="coarse")(image)
+        coarse = ImageConv(10, 17, STEM_STRIDE, name="coarse")(image)
         coarse = jax.nn.relu(layer_norm(self.dtype, "coarse_norm")(coarse))
         x = jnp.concatenate([fine, coarse], axis=-1)
         return Bottleneck(64, 2, WIDTH, name="reduce0")(x, mask.reshape(-1, 1, 1, 1), train)

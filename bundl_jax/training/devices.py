@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -49,8 +50,9 @@ class LaneMesh:
         def on_one_device(*inputs: Any) -> Any:
             if self.lane_map == "vmap":
                 return jax.vmap(step)(*inputs)
-            # `lax.map`, unrolled for the same reason that `skipping_empty` selects.
-            return jax.lax.scan(lambda _, lane: (None, step(*lane)), None, inputs, unroll=True)[1]
+            # A Python loop, not `lax.map`, for the reason that `skipping_empty` gives.
+            lanes = [_lane(inputs, index) for index in range(self.lanes_per_device)]
+            return jax.tree.map(lambda *x: jnp.stack(x), *(step(*lane) for lane in lanes))
 
         return jax.jit(self.shard(on_one_device, LANES, LANES, LANES), donate_argnums=0)
 
@@ -68,12 +70,16 @@ def stack(trees: Sequence[Any]) -> Any:
 def unstack(tree: Any, count: int) -> list[Any]:
     """The first `count` lanes, copied to the host."""
     on_host = jax.device_get(tree)
-    return [jax.tree.map(lambda x, lane=lane: np.array(x[lane]), on_host) for lane in range(count)]
+    return [jax.tree.map(np.array, _lane(on_host, index)) for index in range(count)]
+
+
+def _lane(tree: Any, index: int) -> Any:
+    return jax.tree.map(lambda x: x[index], tree)
 
 
 def cache_compilations(cache_dir: Path) -> None:
     """Keeps compiled programs between runs, unless the user has chosen a place for them."""
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(cache_dir / "xla"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 

@@ -48,7 +48,8 @@ def predict_windows(
     """
     count = prepared.n_windows
     if not count:
-        return WindowPredictions(*[np.empty(0, np.float32)] * (3 if samples else 1))
+        empty = np.empty(0, np.float32)
+        return WindowPredictions(empty, empty, empty)
     spans = cover(count, sequence_windows)
     # Rounding sizes up to a power of two keeps the number of compiled shapes small.
     length = min(sequence_windows, _power_of_two(max(count, 64)))

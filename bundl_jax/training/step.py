@@ -148,6 +148,6 @@ def skipping_empty(step: Step) -> Step:
         # convolution as a plain loop, tens of times slower.
         stepped, loss = step(state, batch, control)
         keep = functools.partial(jnp.where, batch.mask.any())
-        return jax.tree.map(keep, stepped, state), keep(loss, 0)
+        return jax.tree.map(keep, (stepped, loss), (state, 0.0))
 
     return guarded

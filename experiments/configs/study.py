@@ -30,45 +30,48 @@ def _cnn(config: ConfigDict) -> None:
     config.grid.learning_rate = (5e-3,)
 
 
-def _small(config: ConfigDict) -> None:
-    config.data.subjects = 24
-    config.data.recordings_per_subject = (1, 2)
+def _short(config: ConfigDict) -> None:
+    """Two-minute recordings: a fifth of the cost, with as many subjects and steps."""
+    config.data.duration_s = 120.0
+    config.train.margin_s = 6.0
     config.cv.folds = 3
 
 
 def _tgcn(config: ConfigDict) -> None:
-    _small(config)
+    _short(config)
     config.grid.model = ("tgcn",)
     config.grid.method = PAPER_METHODS
-    config.train.pretrain_epochs = 6
+    config.train.pretrain_epochs = 5
     config.train.epochs = 3
 
 
 def _hvit(config: ConfigDict) -> None:
     _tgcn(config)
+    config.data.subjects = 24
     config.grid.model = ("hvit",)
     config.grid.method = ("cel", "dul")
 
 
 def _estimators(config: ConfigDict) -> None:
-    _small(config)
+    _short(config)
     config.grid.bundl.uncertainty = tuple(ESTIMATORS)
 
 
 def _snr(config: ConfigDict) -> None:
-    _small(config)
+    # Fewer recordings and not shorter ones, since `rand` moves boundaries by seconds, not shares.
+    config.data.subjects = 24
+    config.data.recordings_per_subject = (1, 2)
+    config.cv.folds = 3
     config.grid.noise = ("rand",)
     config.grid.data.snr = ("high", "medium", "low")
 
 
 def _localization(config: ConfigDict) -> None:
-    # A subject has one onset zone, so many subjects teach more than long recordings do.
+    _short(config)
+    # A subject has one onset zone, so more subjects teach more than more recordings do.
     config.data.subjects = 120
     config.data.recordings_per_subject = (1, 1)
-    config.data.duration_s = 120.0
-    config.train.margin_s = 6.0
-    config.cv.folds = 3
-    config.localization.epochs = 10
+    config.localization.epochs = 8
     config.localization.learning_rate = 1e-3
 
 

@@ -13,7 +13,10 @@ from bundl_jax.methods.localization import Localize
 from bundl_jax.methods.nal import ComplexNal, SimpleNal
 from bundl_jax.methods.self_adapt import SelfAdapt
 from bundl_jax.training.doubt import estimate_doubt
+from bundl_jax.training.prediction import predict_windows
 from bundl_jax.training.progress import final_weights
+from bundl_jax.training.settings import TrainSettings
+from bundl_jax.training.step import variables_of
 from tests.support.lanes import held_out, make_lane, toy_problem, train
 
 pytestmark = pytest.mark.usefixtures("tiny_model")
@@ -57,10 +60,15 @@ def test_oracle_learns_the_truth(tmp_path, problem):
 
 
 def test_bundl_doubts_away_most_of_the_false_seizure_labels(tmp_path, problem):
-    _, background, seizure = learn(tmp_path, problem, Bundl())
+    latest = {}
+    lane = make_lane(
+        tmp_path, problem, stage=Bundl(), epochs=15, settings=TrainSettings(patience=0)
+    )
+    train(lane, on_epoch=lambda progress: latest.update(variables_of(progress.state)))
+    found = predict_windows(lane.architecture, latest, lane.store.prepared[-1], lane.length)
     # The fixed point of p = 0.3 (z p + 1 - z), with z the entropy of p, is 0.147.
-    assert background == pytest.approx(0.147, abs=0.03)
-    assert seizure > 0.85
+    assert found.probability[:100].mean() == pytest.approx(0.147, abs=0.03)
+    assert found.probability[100:200].mean() > 0.85
 
 
 def test_an_ensemble_doubts_as_its_pretrained_members_do(tmp_path, problem):

@@ -1,5 +1,7 @@
 """What holds for every entry of MODELS."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -35,8 +37,13 @@ def test_parameter_counts_are_the_published_ones(architecture, count):
 @pytest.mark.parametrize("name", MODELS)
 def test_padding_changes_nothing(name):
     architecture = published(name)
-    variables, apply = architecture.init(jax.random.key(0)), architecture.build().apply
-    rng = np.random.default_rng(0)
+    rng, apply = np.random.default_rng(0), architecture.build().apply
+    variables = jax.tree.map(
+        lambda leaf: (
+            rng.standard_normal(leaf.shape, np.float32) / math.prod(leaf.shape[:-1]) ** 0.5
+        ),
+        architecture.shapes(),
+    )
     padded = rng.standard_normal((2, 7, len(CHANNELS), architecture.window_samples), np.float32)
     mask = np.zeros((2, 7), bool)
     mask[0, :4] = True
@@ -53,10 +60,18 @@ def test_padding_changes_nothing(name):
         return jax.grad(loss, has_aux=True)(variables["params"])
 
     key = jax.random.key(1)
-    expected, found = run(padded[:1, :4], mask[:1, :4], key), run(padded, mask, key)
-    for want, got in zip(expected, found, strict=True):
-        want, got = (np.concatenate([np.ravel(x) for x in jax.tree.leaves(t)]) for t in (want, got))
-        np.testing.assert_allclose(got, want, atol=1e-3 * np.abs(want).max())
+    found = run(padded, mask, key)
+    zero_padded = run(padded * mask[..., None, None], mask, key)
+    jax.tree.map(np.testing.assert_array_equal, found, zero_padded)
+
+    def unpadded(signals):
+        outputs, updated = apply(
+            variables, signals, mask[:1, :4], True, key, mutable=["batch_stats"]
+        )
+        return outputs.logits[0], updated
+
+    expected = jax.jit(unpadded)(padded[:1, :4])
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-3), found[1], expected)
 
     other_logits = run(padded, mask, jax.random.key(2))[1][0]
     assert np.abs(other_logits - found[1][0]).max() > 1e-4, "dropout had no effect"
@@ -80,7 +95,7 @@ def test_bfloat16_keeps_parameters_and_outputs_in_float32(name):
         ({"name": "cnn", "localize": True}, "cnn cannot localize"),
         ({"name": "cnn", "dropout": 1.0}, "network.dropout"),
         ({"name": "deepsoz", "window_samples": 250}, "a multiple of 8"),
-        ({"name": "attention_cnn"}, "at least 203 samples, not 200"),
+        ({"name": "attention_cnn"}, "at least 212 samples, not 200"),
     ],
 )
 def test_an_impossible_architecture_is_refused(fields, message):

@@ -2,8 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.signal import correlate2d
 
 from bundl_jax.data.montages import ELECTRODES, MONTAGES
+from bundl_jax.models.hvit import ImageConv
 from bundl_jax.models.layers import Conv, dropout
 from bundl_jax.models.scalp_graph import neighbour_max, neighbours
 
@@ -47,3 +49,13 @@ def test_a_tied_maximum_passes_its_gradient_on_once():
     gradient = jax.grad(lambda x: neighbour_max(x, graph).sum())
     np.testing.assert_array_equal(gradient(jnp.array([1.0, 3.0, 2.0])), [0, 2, 1])
     assert gradient(jnp.ones(3)).sum() == 3
+
+
+@pytest.mark.parametrize(("size", "stride", "electrodes"), [(3, 1, 19), (17, 10, 19), (17, 10, 2)])
+def test_hvits_stem_is_a_two_dimensional_convolution(size, stride, electrodes):
+    rng = np.random.default_rng(0)
+    image, kernel = rng.normal(size=(40, electrodes)), rng.normal(size=(size, size, 2))
+    params = {"kernel": kernel, "bias": np.array([0.0, 1.0])}
+    maps = jax.jit(ImageConv(2, size, stride).apply)({"params": params}, image[None])
+    expected = correlate2d(np.pad(image, size // 2), kernel[..., 1], mode="valid")[::stride] + 1
+    np.testing.assert_allclose(maps[0, ..., 1], expected, atol=1e-4)

@@ -1,4 +1,4 @@
-"""The sharded step, in a process of its own with four CPU devices."""
+"""The sharded step; in a process of its own where that needs four CPU devices."""
 
 import json
 import os
@@ -6,7 +6,15 @@ import re
 import subprocess
 import sys
 
+import jax
 import pytest
+
+from bundl_jax.data.montages import ELECTRODES
+from bundl_jax.evaluation.costs import example_step
+from bundl_jax.methods.base import Stage
+from bundl_jax.models import Architecture
+from bundl_jax.training.devices import LaneMesh, compiled_steps, stack
+from bundl_jax.training.step import Program
 
 SCRIPT = """
 import json
@@ -35,7 +43,7 @@ print(json.dumps(texts))
 """
 
 COLLECTIVE = re.compile(
-    r"all.reduce|all.gather|all.to.all|reduce.scatter|collective.(permute|broad)"
+    r"all[-_](reduce|gather|to)|reduce[-_]scatter|collective[-_](permute|broad)"
 )
 
 
@@ -55,3 +63,12 @@ def test_the_step_lowers_for_cuda_and_tpu_without_a_collective(texts, name):
 def test_the_compiler_adds_no_collective_either(texts):
     assert all(COLLECTIVE.search(text) for text in texts["control"])
     assert not COLLECTIVE.search(texts["compiled"])
+
+
+def test_no_control_flow_surrounds_the_step(tiny_model):
+    """Inside any, XLA's CPU backend runs the gradients of convolutions tens of times slower."""
+    architecture, mesh = Architecture("tiny", ELECTRODES), LaneMesh((jax.devices()[0],), 2)
+    step, _ = compiled_steps(Program(architecture, Stage("cel")), mesh)
+    inputs = stack([example_step(architecture, Stage("cel"), 1, 2)] * 2)
+    jaxpr = str(jax.make_jaxpr(step)(*inputs))
+    assert "shard_map[" in jaxpr and not re.search(r"\b(scan|cond|while)\[", jaxpr)
