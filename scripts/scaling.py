@@ -91,9 +91,8 @@ def main() -> None:
         _ = Data(_settings(model, recordings)).store
         found = json.loads(subprocess.check_output([sys.executable, __file__, f"--row={index}"]))
         laid = f"{lanes}, {lane_map}" if lanes > 1 else "1"
-        print(
-            f"| {model} | {recordings} | {laid} | {found['epoch_s']:.2f} | {found['memory_mb']:.0f} |"
-        )
+        figures = "{epoch_s:.2f} | {memory_mb:.0f}".format(**found)
+        print(f"| {model} | {recordings} | {laid} | {figures} |")
 
 
 if __name__ == "__main__":
