@@ -101,6 +101,7 @@ def _tuned_model(fold: Fold) -> tuple[SavedModel, bool]:
         smoothing_s=settings["evaluation.smoothing_s"],
         samples=settings["evaluation.samples"],
         average_samples=settings["evaluation.average_samples"],
+        typical_deviation_uv=_typical_deviation_uv(fold),
         origin={"dataset": fold.data.name, "cell": cell.id, "fold": fold.name},
     )
     validation = _predict(fold, model, fold.data.store, fold.labelling, fold.split.validation)
@@ -118,6 +119,13 @@ def _tuned_model(fold: Fold) -> tuple[SavedModel, bool]:
         max_fpr_min_per_h=settings["evaluation.max_fpr_min_per_h"],
     )
     return replace(model, threshold=threshold), flagged
+
+
+def _typical_deviation_uv(fold: Fold) -> float | None:
+    if fold.cell.preprocessing.normalize != "subject":
+        return None
+    by_subject = {p.recording.subject: p.deviation for p in fold.data.store.prepared}
+    return float(np.median([by_subject[subject] for subject in fold.split.train]))
 
 
 def _predict(

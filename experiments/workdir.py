@@ -83,6 +83,9 @@ def check_compatible(workdir: Path, settings: Settings, corpora: Mapping[str, st
             raise UserError(f"{workdir} has results but no config.json; choose another --workdir.")
         return
     before = read_settings(workdir)
+    if not (workdir / "lanes").exists():
+        # It stopped before it trained anything, perhaps over the very setting now mended.
+        return
     changed = [
         name
         for name in settings

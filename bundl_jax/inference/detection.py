@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit, softmax
 
-from bundl_jax.data.cache import prepare_signal
+from bundl_jax.data.cache import PreparedRecording, prepare_signal
 from bundl_jax.data.edf import EdfSource, open_raw, read_header
 from bundl_jax.data.recording import Event, Signal
 from bundl_jax.errors import UserError
@@ -23,6 +23,9 @@ from bundl_jax.training.prediction import WindowPredictions
 
 if TYPE_CHECKING:
     import mne
+
+# From this length on, a recording's own deviation stands for its subject's.
+_REPRESENTATIVE_S = 300.0
 
 PerSecond = Float[np.ndarray, "seconds"]
 Edges = Float[np.ndarray, "windows+1"]
@@ -172,11 +175,23 @@ def _run(model: SavedModel, signal: Signal, name: str) -> tuple[WindowPrediction
                 "TMPDIR to a folder with more room."
             ) from None
         # One sample at a time: ten at once take gigabytes in the convolutional networks.
-        windows = model.predict_windows(prepared, dropout_chunk=1)
+        windows = model.predict_windows(_with_subject_scale(prepared, model), dropout_chunk=1)
     # NaN never reaches a threshold, so it would pass for a recording without seizures.
     if not np.isfinite(windows.probability).all():
         raise UserError(f"The model gives NaN on {name}; its weights are unsound. Use another.")
     return windows, list(prepared.warnings)
+
+
+def _with_subject_scale(prepared: PreparedRecording, model: SavedModel) -> PreparedRecording:
+    """Scales a short recording as if the training subjects' typical EEG made up the missing time.
+
+    By its own deviation, a quiet clip and a clip of seizure would look equally strong.
+    """
+    own_share = prepared.recording.duration_s / _REPRESENTATIVE_S
+    if model.typical_deviation_uv is None or own_share >= 1:
+        return prepared
+    variance = own_share * prepared.deviation**2 + (1 - own_share) * model.typical_deviation_uv**2
+    return replace(prepared, deviation=math.sqrt(variance))
 
 
 def _onset_maps(

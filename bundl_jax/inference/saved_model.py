@@ -30,6 +30,8 @@ class SavedModel:
         samples: Dropout samples, for the uncertainty.
         average_samples: Whether the probability is their mean, and not one pass without dropout.
         temperature: Divides the probability's log-odds.
+        typical_deviation_uv: The median scale of its training subjects, if it was trained with one
+            scale per subject; it steadies the scale of a short recording.
         origin: How it was made, for people to read.
     """
 
@@ -42,11 +44,14 @@ class SavedModel:
     samples: int = 10
     average_samples: bool = False
     temperature: float = 1.0
+    typical_deviation_uv: float | None = None
     origin: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require(0 <= self.threshold <= 1, "threshold", self.threshold, "between 0 and 1")
         require(self.smoothing_s >= 0, "smoothing_s", self.smoothing_s, "at least 0")
+        typical = self.typical_deviation_uv
+        require(typical is None or typical > 0, "typical_deviation_uv", typical, "above 0, or null")
         for name in ("sequence_windows", "samples", "temperature"):
             require(getattr(self, name) > 0, name, getattr(self, name), "above 0")
 

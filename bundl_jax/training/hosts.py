@@ -35,18 +35,23 @@ def connect(coordinator: str | None, num_processes: int | None, process_id: int 
 
 @contextmanager
 def together(name: str) -> Iterator[None]:
-    """All hosts leave the block at once, and one host's `UserError` is raised on all."""
+    """All hosts leave the block at once, and an error on one stops all."""
     if jax.process_count() == 1:
         yield
         return
-    message = ""
     try:
         yield
-    except (UserError, OSError) as error:
-        message = str(error)
+    except Exception as error:
+        _exchange(name, str(error) or repr(error))
+        raise
+    for host, message in enumerate(_exchange(name, "")):
+        if message:
+            raise UserError(f"Host {host} stopped: {message}")
+
+
+def _exchange(name: str, message: str) -> list[str]:
+    """Every host's message, once all have sent one."""
     client = multihost.get_jax_distributed_client()
     client.key_value_set(f"bundl/{name}/{jax.process_index()}", f"={message}")
     keys = [f"bundl/{name}/{host}" for host in range(jax.process_count())]
-    messages = [client.blocking_key_value_get(key, _WAIT_MS)[1:] for key in keys]
-    if any(messages):
-        raise UserError(next(filter(None, messages)))
+    return [client.blocking_key_value_get(key, _WAIT_MS)[1:] for key in keys]

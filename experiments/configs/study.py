@@ -22,12 +22,10 @@ def _main(config: ConfigDict) -> None:
     config.grid.self_adapt.momentum = (0.9, 0.55)
 
 
-def _cnn(config: ConfigDict) -> None:
-    config.grid.model = ("cnn",)
-    config.grid.method = PAPER_METHODS
-    config.cv.folds = 3
-    config.train.pretrain_learning_rate = 5e-3
-    config.grid.learning_rate = (5e-3,)
+def _weighted_cel(config: ConfigDict) -> None:
+    """The authors' baseline, on the folds of `main`. Their BUNDL is unweighted, as it is there."""
+    use_authors_weighting(config)
+    config.grid.method = ("cel",)
 
 
 def _short(config: ConfigDict) -> None:
@@ -35,6 +33,14 @@ def _short(config: ConfigDict) -> None:
     config.data.duration_s = 120.0
     config.train.margin_s = 6.0
     config.cv.folds = 3
+
+
+def _cnn(config: ConfigDict) -> None:
+    _short(config)
+    config.grid.model = ("cnn",)
+    config.grid.method = PAPER_METHODS
+    config.train.pretrain_learning_rate = 5e-3
+    config.grid.learning_rate = (5e-3,)
 
 
 def _tgcn(config: ConfigDict) -> None:
@@ -77,7 +83,7 @@ def _localization(config: ConfigDict) -> None:
 
 PARTS: dict[str, Callable[[ConfigDict], None]] = {
     "main": _main,
-    "authors_weighting": use_authors_weighting,
+    "weighted_cel": _weighted_cel,
     "cnn": _cnn,
     "estimators": _estimators,
     "localization": _localization,

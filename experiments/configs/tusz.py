@@ -3,6 +3,7 @@
     python -m experiments.run --config=configs/tusz.py --config.data.root=DIR
 
 The paper uses the 120 subjects of the DeepSOZ onset table; this reads all that `DIR` holds.
+Some files lack Fz and Pz: to estimate them, add --config.preprocessing.interpolate.
 """
 
 from ml_collections import ConfigDict
@@ -13,6 +14,4 @@ from experiments.configs.base import corpus_config
 def get_config(variant: str = "") -> ConfigDict:
     config = corpus_config("tusz", variant)
     config.data.crop_s = 600.0
-    # Files of the 03_tcp_ar_a montage lack Fz and Pz. Each interpolation is reported.
-    config.preprocessing.interpolate = True
     return config

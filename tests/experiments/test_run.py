@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
+from scipy.special import expit, logit
 from sklearn.metrics import roc_auc_score
 
 from bundl_jax.data.datasets import DATASETS
@@ -137,6 +138,47 @@ def test_bad_input_is_named(tmp_path, capsys, monkeypatch):
     assert not out.exists()
 
 
+def test_a_run_that_trained_nothing_does_not_bind_its_workdir(tmp_path, capsys):
+    flags = ("--config.train.sequence_windows=20", "--config.preprocessing.window_s=20")
+    assert "train.margin_s" in refusal(capsys, tmp_path, *flags, "--config.train.margin_s=40")
+    assert len(run(tmp_path)) == 6
+
+
+def test_calibration_settings_are_fitted_on_validation_and_saved(tmp_path):
+    axes = ("average_samples", "temperature_scaling")
+    flags = [f"--config.grid.evaluation.{axis}=false,true" for axis in axes]
+    results = run(tmp_path, "--config.grid.method=cel", *flags).query("fold == 0")
+    assert len(modified(tmp_path)) == 6
+    plain, scaled, averaged, _ = (
+        load_predictions(tmp_path / path)[0] for path in results["predictions_path"]
+    )
+    temperature = load_model(tmp_path / results["model_path"].iloc[1]).temperature
+    assert temperature == pytest.approx(results["temperature"].iloc[1]) != 1
+    expected = expit(logit(plain.probability) / temperature)
+    np.testing.assert_allclose(scaled.probability, expected, atol=1e-5)
+    np.testing.assert_allclose(averaged.probability, plain.mc_probability, atol=1e-6)
+
+
+def test_long_overlapping_windows_in_balanced_batches(tmp_path):
+    WRITERS["helsinki"](tmp_path / "corpus")
+    settings = {
+        "preprocessing.window_s": 4,
+        "preprocessing.overlap_s": 3,
+        "data.undisputed_only": True,
+        "cv.scheme": "leave_one_out",
+        "train.sampler": "balanced",
+        "train.overlap_on": "seizures",
+        "train.sequence_windows": 1,
+        "train.batch_size": 16,
+        "train.pretrain_epochs": 0,
+    }
+    flags = [f"--config.{name}={value}" for name, value in settings.items()]
+    results = run(tmp_path / "out", *flags, base=on_corpus("helsinki", tmp_path / "corpus"))
+    assert len(results) == 6 and results["auroc"].min() > 0.9
+    (prediction,) = load_predictions(tmp_path / "out" / results["predictions_path"][0])
+    assert len(prediction.probability) == 57 > prediction.scored.sum()
+
+
 @pytest.mark.parametrize("name", DATASETS)
 def test_each_corpus_trains_from_its_own_layout(tmp_path, name):
     WRITERS[name](tmp_path / "corpus")
@@ -180,7 +222,7 @@ def test_deepsoz_detects_real_seizures_of_people_it_has_not_seen(tmp_path, share
     results = run(tmp_path, root, base=["--config=configs/chbmit.py:quick"])
     assert results.groupby("method")["auroc"].mean().min() > 0.9
 
-    # Only plumbing: these files come from a person in the corpus.
+    # Only plumbing: these 41 s clips come from a person in the corpus.
     files = [shared_data / "edf" / f"chb01_03_{kind}.edf" for kind in ("Seizure", "NonSeizure")]
     for path in results["model_path"]:
         seizure, background = (predict(tmp_path / path, file).probability for file in files)

@@ -14,8 +14,9 @@ from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.events import window_edges_s
-from bundl_jax.inference import predict
+from bundl_jax.inference import SavedModel, predict
 from bundl_jax.inference.detection import per_second
+from bundl_jax.models import Architecture
 from bundl_jax.training.prediction import cover
 from tests.support.detectors import (
     SEQUENCE_WINDOWS,
@@ -65,6 +66,22 @@ def test_threshold_and_smoothing_change_only_the_events(model, edf):
     smoothed = predict(replace(model, smoothing_s=30), edf)
     assert spans(everything) == [(0, 40)] and spans(smoothed) == []
     np.testing.assert_array_equal(smoothed.probability, plain.probability)
+
+
+@pytest.mark.parametrize(("duration_s", "own_share"), [(30, 0.1), (300, 1.0)])
+def test_a_short_clip_borrows_the_scale_of_the_training_subjects(
+    tiny_model, tmp_path, duration_s, own_share
+):
+    path = write_edf(tmp_path / "clip.edf", duration_s=duration_s)
+    prepared = prepare_signal(EdfSource(path).open("average"), Preprocessing(), tmp_path)
+    architecture = Architecture("tiny", ELECTRODES)
+    variables = architecture.init(jax.random.key(0))
+    model = SavedModel(
+        architecture, variables, Preprocessing(), typical_deviation_uv=3 * prepared.deviation
+    )
+    windows = prepared.windows(0, duration_s) / np.sqrt(own_share + (1 - own_share) * 9)
+    expected = architecture.build().apply(variables, windows[None], np.ones((1, duration_s), bool))
+    np.testing.assert_allclose(predict(model, path).probability, expected.probability[0], atol=1e-5)
 
 
 def test_a_path_and_a_raw_agree(model, edf):

@@ -139,6 +139,13 @@ def test_pretraining_counts_only_confident_windows(tmp_path):
         LaneData(replace(lane, stage=Pretrain(), labelling=nothing))
 
 
+def test_overlap_can_be_kept_to_seizures(tmp_path):
+    store, labelling = toy_problem(lengths=(12,) * 3)
+    store.preprocessing = replace(store.preprocessing, window_s=4, overlap_s=3)
+    lane = make_lane(tmp_path, (store, labelling), settings=TrainSettings(overlap_on="seizures"))
+    assert np.flatnonzero(LaneData(lane).counted[:12]).tolist() == [0, 4, 5, 6, 7, 8]
+
+
 def test_the_learning_rate_decays_in_steps(tmp_path):
     settings = TrainSettings(decay=0.5, decay_every=10)
     data = LaneData(make_lane(tmp_path, toy_problem(), settings=settings, learning_rate=1.0))
