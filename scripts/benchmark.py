@@ -2,8 +2,8 @@
 
     python scripts/benchmark.py [--model NAME] [--json]
 
-Each measurement has a process of its own, with every core and the same allocator settings. Steps
-include the Adam update. A time is the fastest of the repeats, since noise only ever adds.
+Each side has a process of its own, with every core and the same allocator settings. They take
+turns, so that a busy machine slows both. A time is the fastest call; steps include the Adam update.
 """
 
 import argparse
@@ -14,7 +14,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import jax
@@ -34,6 +36,7 @@ from bundl_jax.training.step import Program, initial_state
 
 MODELS = ("deepsoz", "cnn", "tgcn")
 TASKS = ("bundl_step", "cel_step", "inference")
+ROUNDS = 4
 
 Call = Callable[[], object]
 
@@ -96,7 +99,8 @@ def _torch(model: str, task: str, signals: np.ndarray, labels: np.ndarray, compi
     return call
 
 
-def _measure_here(args: argparse.Namespace) -> dict[str, float]:
+def _serve(args: argparse.Namespace) -> None:
+    """For each line on stdin, times a round of calls and prints the figures so far."""
     keep_freed_memory()
     side, model, task = args.worker
     inputs = (model, task, *_inputs(args))
@@ -107,34 +111,42 @@ def _measure_here(args: argparse.Namespace) -> dict[str, float]:
         call()
         return time.perf_counter() - start
 
-    first_s, times_s = timed(), [timed()]
-    while len(times_s) < 3 or sum(times_s) < args.seconds:
+    first_s, times_s = 0.0, []
+    for _ in sys.stdin:
+        first_s = first_s or timed()
+        end = time.perf_counter() + args.seconds / ROUNDS
         times_s.append(timed())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {
-        f"{side}_s": min(times_s),
-        f"{side}_first_call_s": first_s,
-        f"{side}_peak_mb": peak / (2**20 if sys.platform == "darwin" else 2**10),
-    }
-
-
-def _measure(args: argparse.Namespace, side: str, model: str, task: str) -> dict[str, float]:
-    sizes = [f"--{name}={getattr(args, name)}" for name in ("batch", "windows", "seconds")]
-    command = [sys.executable, __file__, *sizes, "--worker", side, model, task]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode == 0:
-        return json.loads(done.stdout)
-    if side != "torch_compile":
-        raise RuntimeError(f"Measuring {side} failed:\n{done.stderr}")
-    console.stderr.print(f"torch.compile does not run here: {done.stderr.strip()[-200:]}")
-    return {}
+        while time.perf_counter() < end:
+            times_s.append(timed())
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        figures = {
+            f"{side}_s": min(times_s),
+            f"{side}_first_call_s": first_s,
+            f"{side}_peak_mb": peak / (2**20 if sys.platform == "darwin" else 2**10),
+        }
+        print(json.dumps(figures), flush=True)
 
 
 def _row(args: argparse.Namespace, model: str, task: str) -> dict[str, Any]:
     console.stderr.print(f"Timing {model} {task}")
     row: dict[str, Any] = {"model": model, "task": task}
-    for side in ("ours", "torch", *["torch_compile"] * args.compile):
-        row |= _measure(args, side, model, task)
+    sizes = [f"--{name}={getattr(args, name)}" for name in ("batch", "windows", "seconds")]
+    with ExitStack() as running:
+        workers: dict[str, Any] = {}
+        for side in ("ours", "torch", *["torch_compile"] * args.compile):
+            command = [sys.executable, __file__, *sizes, "--worker", side, model, task]
+            worker = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True)
+            workers[side] = running.enter_context(worker)
+        for side in [*workers] * ROUNDS:
+            if side in workers:
+                print(file=workers[side].stdin, flush=True)
+                if answer := workers[side].stdout.readline():
+                    row |= json.loads(answer)
+                elif side == "torch_compile":
+                    console.stderr.print("torch.compile does not run here; see above.")
+                    del workers[side]
+                else:
+                    raise RuntimeError(f"Measuring {side} failed; see above.")
     skipped = _textbook_over_executed(model, task, args.windows)
     return {**row, "speedup": row["torch_s"] / row["ours_s"], "flop_ratio": skipped}
 
@@ -187,7 +199,7 @@ def main() -> None:
         if not importlib.util.find_spec("torch"):
             raise UserError('The benchmark needs PyTorch: pip install ".[torch]"')
         if args.worker:
-            print(json.dumps(_measure_here(args)))
+            _serve(args)
             return
         rows = [_row(args, m, task) for m in args.model or MODELS for task in args.task or TASKS]
         print(json.dumps(rows, indent=2) if args.json else _markdown(rows))

@@ -6,11 +6,12 @@ Reference: Craley, Johnson, Jouny and Venkataraman, Biomed. Signal Process. Cont
 from typing import ClassVar
 
 import flax.linen as nn
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.models.base import Detector, Mask, Outputs, Signals
-from bundl_jax.models.layers import BatchNorm, Conv, Dense, dropout, leaky_relu
+from bundl_jax.models.layers import BatchNorm, Conv, Dense, dropout, leaky_relu, uniform
 from bundl_jax.models.lstm import BiLSTM
 
 WIDTHS = (5, 10, 20, 40)
@@ -18,18 +19,43 @@ WIDTHS = (5, 10, 20, 40)
 Features = Float[Array, "batch windows 40"]
 
 
+class InputConv(nn.Module):
+    """`Conv(features, (3,))` of channel-first windows.
+
+    It mixes the channels before it shifts and transposes, which then move far fewer values.
+    """
+
+    features: int
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "n channels samples"]) -> Float[Array, "n samples features"]:
+        n, channels, samples = x.shape
+        init = uniform(3 * channels)
+        kernel = self.param("kernel", init, (3, channels, self.features)).astype(x.dtype)
+        bias = self.param("bias", init, (self.features,)).astype(x.dtype)
+        rows = kernel.swapaxes(1, 2).reshape(-1, channels)
+        taps = (jnp.broadcast_to(rows, (n, *rows.shape)) @ x).reshape(n, 3, -1, samples)
+        taps = jnp.pad(taps, ((0, 0), (0, 0), (0, 0), (1, 1)))
+        y = sum(taps[:, tap, :, tap : tap + samples] for tap in range(3))
+        return jnp.swapaxes(jax.lax.optimization_barrier(y), 1, 2) + bias
+
+
 class CNN(Detector):
     shortest_window: ClassVar[int] = 2 ** len(WIDTHS)
 
     @nn.compact
     def encode(self, signals: Signals, mask: Mask, train: bool) -> Features:
-        x = signals.astype(self.dtype).reshape(-1, *signals.shape[2:]).swapaxes(1, 2)
+        x = signals.astype(self.dtype).reshape(-1, *signals.shape[2:])
         real = mask.reshape(-1, 1, 1)
         for width in WIDTHS:
             for half in "ab":
-                # The first layer's many inputs keep it busy enough as it is.
-                fold = WIDTHS[-1] // width if x.shape[-1] <= width else 1
-                conv = Conv(width, (3,), fold=fold, name=f"conv{width}{half}")
+                name, is_first = f"conv{width}{half}", (width, half) == (WIDTHS[0], "a")
+                fold = WIDTHS[-1] // width
+                conv = (
+                    InputConv(width, name=name)
+                    if is_first
+                    else Conv(width, (3,), fold=fold, name=name)
+                )
                 x = BatchNorm(name=f"norm{width}{half}")(leaky_relu(conv(x)), real, train)
             x = _max_of_pairs(x)
         x = x.mean(1).reshape(*mask.shape, -1)

@@ -93,7 +93,8 @@ def panels(
         box_in = np.array([left_in + index * (width_in + gap_in), bottom_in, width_in, height_in])
         ax = figure.add_axes(tuple(box_in / ([WIDTH_IN, total_in] * 2)))
         for axis, length_in in ((ax.xaxis, width_in), (ax.yaxis, height_in)):
-            axis.set_major_locator(MaxNLocator(3 if length_in < 1.5 else 5, steps=[1, 2, 5, 10]))
+            bins = 2 if length_in < 1.3 else 3 if length_in < 1.5 else 5
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10]))
         axes.append(ax)
     return figure, axes
 

@@ -60,7 +60,7 @@ def reference(tmp_path_factory):
 
 
 def test_kills_at_any_moment_change_no_byte_of_the_results(tmp_path, reference):
-    for moment in ("step:30", "save:14", "cleanup:25", "score:2"):
+    for moment in ("step:30", "save:14", "cleanup:7", "score:2"):
         finish(start(tmp_path, f"kill:{moment}"), -signal.SIGKILL)
         assert not (tmp_path / "results.csv").exists()
     finish(start(tmp_path))
