@@ -25,7 +25,7 @@ from experiments.settings import Settings, section
 
 logger = logging.getLogger(__name__)
 
-_WARNINGS_SHOWN = 10
+_WARNINGS_AT_EACH_END = 6
 
 
 class Data:
@@ -117,8 +117,10 @@ def _read(settings: Settings, part: str) -> Corpus:
 
 
 def _warn(warnings: Sequence[str]) -> None:
-    for warning in warnings[:_WARNINGS_SHOWN]:
+    """A long list keeps both ends; what was left out of training is said last."""
+    shown, hidden = list(warnings), len(warnings) - 2 * _WARNINGS_AT_EACH_END
+    if hidden > 1:
+        gap = f"... {hidden} more; `bundl inspect --scan` lists those about the files."
+        shown[_WARNINGS_AT_EACH_END:-_WARNINGS_AT_EACH_END] = [gap]
+    for warning in shown:
         logger.warning("%s", warning)
-    if len(warnings) > _WARNINGS_SHOWN:
-        hidden = len(warnings) - _WARNINGS_SHOWN
-        logger.warning("... and %d more; `bundl inspect --scan` lists them.", hidden)

@@ -20,7 +20,7 @@ def model():
     rng = np.random.default_rng(0)
     variables = jax.tree.map(lambda x: rng.random(x.shape, np.float32), architecture.shapes())
     return SavedModel(
-        architecture, variables, preprocessing, 90, 5.0, 0.35, 4, True, 1.5, {"fold": 2}
+        architecture, variables, preprocessing, 90, 5.0, 0.35, 4, True, 1.5, 40.0, {"fold": 2}
     )
 
 
@@ -47,6 +47,13 @@ def test_round_trip_through_a_moved_folder(model, folder):
     chex.assert_trees_all_equal(loaded.variables, model.variables)
     for name in {field.name for field in fields(model)} - {"variables"}:
         assert getattr(loaded, name) == getattr(model, name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_settings_edited_on_windows_still_open(model, folder, encoding):
+    path = folder / "model.json"
+    path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
+    assert load_model(folder).threshold == model.threshold
 
 
 def test_never_overwrites_a_model(model, folder):
