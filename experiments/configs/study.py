@@ -46,7 +46,6 @@ def _cnn(config: ConfigDict) -> None:
 def _tgcn(config: ConfigDict) -> None:
     _short(config)
     config.grid.model = ("tgcn",)
-    config.grid.method = PAPER_METHODS
     config.train.pretrain_epochs = 5
     config.train.epochs = 3
 
@@ -77,6 +76,8 @@ def _localization(config: ConfigDict) -> None:
     # A subject has one onset zone, so more subjects teach more than more recordings do.
     config.data.subjects = 120
     config.data.recordings_per_subject = (1, 1)
+    config.data.duration_s = 60.0
+    config.train.margin_s = 3.0
     config.localization.epochs = 8
     config.localization.learning_rate = 1e-3
 
