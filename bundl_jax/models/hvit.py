@@ -1,6 +1,6 @@
 """HViT: each window as a time-by-electrode image, embedded as a Gaussian for the method `dul`.
 
-It is the data-uncertainty baseline of M. Shama and Venkataraman, PLoS One, 2026.
+Reference: Deng et al., Eng. Appl. Artif. Intell., 2023; sized as in the BUNDL paper.
 """
 
 from typing import ClassVar
@@ -110,6 +110,8 @@ class HViT(Detector):
             maps.astype(jnp.float32).mean((1, 2)).reshape(*mask.shape, -1)
             for maps in (mean, log_variance)
         )
+        # Batch norm does not bound padding, whose overflow would reach the gradient as NaN.
+        log_variance = jnp.where(mask[..., None], log_variance, 0)
         features = mean
         if train and keys[2] is not None:
             # A key per sequence, so that padding does not move the draws of real windows.
