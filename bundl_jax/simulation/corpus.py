@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from jaxtyping import Float
 
+from bundl_jax.data.derivation import quiet_mne
 from bundl_jax.data.edf import open_raw
 from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.data.recording import Corpus, Event, Recording, Signal
@@ -53,7 +54,9 @@ class _SimulatedSource:
         volts = np.array(self.gain) @ activity
         volts += _AMPLIFIER_NOISE_V * rng.standard_normal(volts.shape, dtype=np.float32)
         info = mne.create_info(list(ELECTRODES), SFREQ, "eeg")
-        return open_raw(mne.io.RawArray(volts, info, verbose="error"), montage, interpolate)
+        with quiet_mne():
+            raw = mne.io.RawArray(volts, info)
+        return open_raw(raw, montage, interpolate)
 
 
 def simulate_corpus(
