@@ -13,6 +13,7 @@ import pandas as pd
 
 from bundl_jax.evaluation.statistics import estimate_mean
 from bundl_jax.reporting.quantities import QUANTITIES
+from bundl_jax.reporting.study import METHOD_ORDER
 from bundl_jax.storage import write_text
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -53,7 +54,11 @@ def _estimates(
 
 def _part(*parts: str) -> pd.DataFrame:
     folds = _read("folds")
-    return folds[folds["part"].isin(parts)]
+    folds = folds[folds["part"].isin(parts)]
+    # Each setting's methods in the report's order, with their variants together.
+    setting = folds.groupby(["part", "noise", "data.snr"], sort=False, dropna=False).ngroup()
+    ranked = folds.assign(setting=setting, rank=folds["method"].map(METHOD_ORDER.index))
+    return ranked.sort_values(["setting", "rank"], kind="stable")
 
 
 def _means(folds: pd.DataFrame, by: str, title: str, metrics: Sequence[str] = SCORES) -> str:
@@ -96,10 +101,16 @@ def _uncertainty(part: str, by: str, title: str, metrics: Sequence[str]) -> str:
 
 TABLES: dict[str, Callable[[], str]] = {
     "main": lambda: _means(_part("main"), "noise", "Noise", (*SCORES, "latency_s")),
+    "at_half": lambda: _means(
+        _part("main").query("method in ('cel', 'bundl') and noise != 'rand'"),
+        "noise",
+        "Noise",
+        ("threshold", "sensitivity_at_half", "latency_s_at_half"),
+    ),
     "differences": lambda: _differences(_part("main"), "noise", "Noise"),
     "weights": _weights,
     "networks": lambda: _means(_part("cnn", "tgcn", "hvit"), "model", "Network"),
-    "estimators": lambda: _means(_part("estimators"), "noise", "Noise"),
+    "estimators": lambda: _means(_part("estimators"), "model", "Network"),
     "estimator_z": lambda: _uncertainty(
         "estimators", "bundl.uncertainty", "Estimator", ("z_right", "z_wrong")
     ),
