@@ -47,9 +47,17 @@ class CorpusBuilder:
 
     def add(self, recording: Recording, signal: Path | None) -> None:
         """Adds a recording as its annotations describe it. The signal's duration prevails."""
+        self.keep(self.checked(recording, signal))
+
+    def keep(self, recording: Recording) -> None:
+        """Adds a recording from `checked`, or a crop of one."""
+        if recording.name in self._recordings:
+            raise UserError(f"Two recordings are named {recording.name}. Rename or remove one.")
+        self._recordings[recording.name] = recording
+
+    def checked(self, recording: Recording, signal: Path | None) -> Recording:
+        """The recording with its signal's source and duration, and events that lie inside it."""
         name = recording.name
-        if name in self._recordings:
-            raise UserError(f"Two recordings are named {name}. Rename or remove one.")
         if header := self.header(signal):
             recording = replace(recording, duration_s=header.duration_s)
         if signal is None:
@@ -59,7 +67,7 @@ class CorpusBuilder:
         events = merge_events(kept)
         if len(events) < len(kept):
             self.note("Recordings in which one rater's overlapping seizures were joined", name)
-        self._recordings[name] = replace(
+        return replace(
             recording, events=events, source=None if signal is None else EdfSource(signal)
         )
 

@@ -13,31 +13,24 @@ from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files
 from bundl_jax.data.datasets.marks import MarkReader
 from bundl_jax.data.datasets.options import ReadOptions
-from bundl_jax.data.datasets.rows import Row, rows
+from bundl_jax.data.datasets.reviewed import reviewed_crops
+from bundl_jax.data.datasets.rows import Row
+from bundl_jax.data.datasets.seizure_table import (
+    REVIEW_COLUMNS,
+    SPELLINGS,
+    is_review,
+    read_seizure_table,
+    row_event,
+    row_file,
+    seizure_rows,
+)
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.edf import read_annotations
-from bundl_jax.data.recording import Event, Recording
-from bundl_jax.data.tables import read_table
+from bundl_jax.data.recording import Recording
 from bundl_jax.data.text import match_key
 from bundl_jax.errors import UserError
 
 _TABLE = r".*\.(csv|tsv|txt|xlsx|xlsm|xls|ods)"
-_SPELLINGS = {
-    "file": ("file", "filename", "file_name", "recording"),
-    "subject": ("subject", "subject_id", "patient", "patient_id"),
-    "rater": ("rater", "annotator", "reviewer"),
-    "confidence": ("confidence",),
-    "onset": ("onset", "start", "start_time", "seizure_onset", "seizure_start"),
-    "offset": ("offset", "end", "stop", "end_time", "stop_time", "seizure_offset", "seizure_end"),
-    "duration": ("duration",),
-}
-_UNITS = ("", "_s", "_sec", "_seconds", "(s)", "_(s)", "_[s]", "_(sec)", "_(seconds)", "_(h:mm:ss)")
-_ALIASES = {
-    spelling + unit: column
-    for column, spellings in _SPELLINGS.items()
-    for spelling in spellings
-    for unit in _UNITS
-}
 _LEAK = "each counts as its own subject, so a split may put one person on both sides"
 
 
@@ -77,23 +70,14 @@ def _find_tables(
     if options.table:
         given = Path(options.table).expanduser()
         path = files.root / given if (files.root / given).is_file() else given
-        return {path: _read_seizure_table(path, options, corpus)}, {}
+        return {path: read_seizure_table(path, options.encoding, corpus.warn)}, {}
     tables, refusals = {}, {}
     for path in files.named(_TABLE):
         try:
-            tables[path] = _read_seizure_table(path, options, corpus)
+            tables[path] = read_seizure_table(path, options.encoding, corpus.warn)
         except UserError as error:
             refusals[path] = error
     return tables, refusals
-
-
-def _read_seizure_table(path: Path, options: ReadOptions, corpus: CorpusBuilder) -> pd.DataFrame:
-    table = read_table(
-        path, ("file", "onset"), aliases=_ALIASES, encoding=options.encoding, warn=corpus.warn
-    )
-    if "offset" not in table and "duration" not in table:
-        raise UserError(f"{path} has no column 'offset' or 'duration'. Add or rename one.")
-    return table
 
 
 def _add_from_marks(signals: dict[str, Path], options: ReadOptions, corpus: CorpusBuilder) -> bool:
@@ -122,21 +106,24 @@ def _add_from_table(
     options: ReadOptions,
     corpus: CorpusBuilder,
 ) -> None:
-    if unused := [repr(column) for column in table.columns if column not in (*_SPELLINGS, "")]:
+    reviewed_only = is_review(path, table)
+    known = (*SPELLINGS, *(REVIEW_COLUMNS if reviewed_only else ()), "")
+    if unused := [repr(column) for column in table.columns if column not in known]:
         corpus.warn(f"Columns of {path} that were not read: {name_a_few(unused)}.")
     for column in table.columns.intersection(["subject", "rater"]):
         table[column] = _unify_spellings(list(table[column]), corpus)
 
     index = _FileIndex(list(signals))
     by_name = defaultdict(list)
-    for row in rows(
-        path, table, ("onset", "offset", "duration", "confidence"), options.decimal_mark
-    ):
+    for row in seizure_rows(path, table, options.decimal_mark):
         by_name[index.name(row)].append(row)
     _refuse_near_misses(by_name, signals)
     everyone = {row.text("rater") for found in by_name.values() for row in found} - {""}
     for name in signals | by_name:
         found = by_name.get(name, [])
+        if not found and reviewed_only:
+            corpus.note(f"EDF files that {path.name} does not name, left out as not reviewed", name)
+            continue
         if not found:
             corpus.note(f"EDF files that {path.name} does not name, read as seizure-free", name)
         if everyone and (unsigned := [row for row in found if not row.text("rater")]):
@@ -144,11 +131,13 @@ def _add_from_table(
         raters = sorted({row.text("rater") for row in found} - {""})
         for rater in sorted(everyone.difference(raters)):
             corpus.note(f"Files with no row by {rater!r}, taken as not reviewed by them", name)
-        events = tuple(event for row in found if (event := _event(row)))
+        events = tuple(event for row in found if (event := row_event(row)))
         subject = _subject(name, found, corpus)
-        corpus.add(
+        whole = corpus.checked(
             Recording(name, subject, math.nan, events, raters=tuple(raters)), signals.get(name)
         )
+        for recording in reviewed_crops(whole, path, found, corpus) if reviewed_only else [whole]:
+            corpus.keep(recording)
 
 
 def _refuse_near_misses(by_name: dict[str, list[Row]], signals: dict[str, Path]) -> None:
@@ -192,28 +181,6 @@ def _subject(name: str, found: Sequence[Row], corpus: CorpusBuilder) -> str:
     return subject
 
 
-def _event(row: Row) -> Event | None:
-    """None for a row without times, which says that the file was reviewed."""
-    if not any(map(row.has, ("onset", "offset", "duration"))):
-        return None
-    onset_s = row.seconds("onset")
-    if row.has("offset") or "duration" not in row.cells:
-        offset_s = row.seconds("offset")
-        if row.has("duration") and abs(onset_s + row.seconds("duration") - offset_s) > 1:
-            raise UserError(
-                f"{row.where}: onset {onset_s:g} plus duration {row.seconds('duration'):g} is not "
-                f"offset {offset_s:g}. Correct one."
-            )
-    else:
-        offset_s = round(onset_s + row.seconds("duration"), 9)
-    if offset_s < onset_s:
-        raise UserError(
-            f"{row.where}: the seizure at {onset_s:g} to {offset_s:g} s ends before it starts. "
-            "Correct the row."
-        )
-    return Event(onset_s, offset_s, row.share("confidence", default=1.0), row.text("rater"))
-
-
 class _FileIndex:
     """Finds the recording that a row means: by name or path, in any case, suffix or not."""
 
@@ -224,9 +191,7 @@ class _FileIndex:
             self._by_last_part[match_key(name).split("/")[-1]].append(name)
 
     def name(self, row: Row) -> str:
-        if not row.text("file"):
-            raise UserError(f"{row.where} names no file. Fill it in, or delete the row.")
-        typed = re.sub(r"^\./|\.(edf|bdf)$", "", row.text("file").replace("\\", "/"), flags=re.I)
+        typed = re.sub(r"^\./|\.(edf|bdf)$", "", row_file(row).replace("\\", "/"), flags=re.I)
         key = match_key(typed)
         # A typed path may start below the corpus's root, or above it.
         found = [

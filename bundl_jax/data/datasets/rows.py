@@ -6,7 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bundl_jax.data.cells import infer_decimal_mark, is_missing, parse_seconds, parse_share
+from bundl_jax.data.cells import (
+    infer_decimal_mark,
+    is_missing,
+    parse_number,
+    parse_seconds,
+    parse_share,
+)
 from bundl_jax.errors import UserError
 
 
@@ -21,6 +27,9 @@ class Row:
 
     def has(self, column: str) -> bool:
         return not is_missing(self.text(column))
+
+    def number(self, column: str) -> float:
+        return self._parse(column, parse_number)
 
     def seconds(self, column: str) -> float:
         return self._parse(column, parse_seconds)
