@@ -1,0 +1,154 @@
+"""Pretraining a backbone on unlabelled windows.
+
+Its folder holds `pretraining.json` (what is being trained), `epoch-N/` while it trains and
+`backbone/` once it is done. Each appears whole or not at all.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from bundl_jax.annotation.swav.backbone import (
+    FORMAT_VERSION,
+    Backbone,
+    fresh_backbone,
+    key_for,
+    load_backbone,
+    read_versioned,
+)
+from bundl_jax.annotation.swav.optimizer import State, backbone_variables, cosine_rate, finite_loss
+from bundl_jax.annotation.swav.settings import SwavSettings
+from bundl_jax.annotation.swav.step import initial_state, swav_step
+from bundl_jax.annotation.swav.windows import (
+    Indices,
+    Placement,
+    checked_indices,
+    describe_signals,
+    reader,
+    require_normalized,
+)
+from bundl_jax.console import progress_bar
+from bundl_jax.data.batches import WindowStore
+from bundl_jax.errors import UserError, require
+from bundl_jax.storage import (
+    PARTIAL_PREFIX,
+    atomic_path,
+    fingerprint,
+    remove,
+    stable_seed,
+    write_json,
+)
+from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.training.feed import prefetch
+
+
+def pretrain(
+    store: WindowStore,
+    recordings: Sequence[int],
+    settings: SwavSettings,
+    seed: int,
+    folder: str | Path,
+) -> Backbone:
+    """SwAV on the windows of `recordings`, which are positions in the store. It reads no label.
+
+    The same call again continues after the last whole epoch, or loads the result from
+    `folder/backbone`. Other settings or signals in a folder that holds any training are refused.
+    """
+    require_normalized(store)
+    chosen = sorted(set(checked_indices("recordings", recordings, len(store.prepared)).tolist()))
+    in_chosen = np.isin(np.arange(len(store.prepared)), chosen)
+    windows = np.flatnonzero(np.repeat(in_chosen, np.diff(store.offsets)))
+    require(len(windows) >= 2, "The number of windows to pretrain on", len(windows), "at least 2")
+    identity = {
+        "seed": int(seed),
+        **{f"swav.{name}": value for name, value in asdict(settings).items()},
+        **{f"preprocessing.{name}": value for name, value in asdict(store.preprocessing).items()},
+        "the recordings' checksum": fingerprint(describe_signals(store, chosen)),
+    }
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise UserError(f"Another process is pretraining in {folder}; wait for it.") from None
+    with lock:
+        _claim(folder, identity)
+        if not (folder / "backbone").exists():
+            _train(store, windows, settings, int(seed), folder).save(folder / "backbone")
+        _remove_checkpoints(folder)
+    return load_backbone(folder / "backbone")
+
+
+def _train(
+    store: WindowStore, windows: Indices, settings: SwavSettings, seed: int, folder: Path
+) -> Backbone:
+    per_epoch = min(settings.windows_per_epoch or len(windows), len(windows))
+    batch_size = min(settings.batch_size, per_epoch)
+    steps = per_epoch // batch_size
+    read, placement, key = reader(store, windows), Placement(batch_size), key_for(seed, "views")
+    state, losses = _resume(folder) or (initial_state(fresh_backbone(settings, seed), seed), [])
+    state = placement.everywhere(state)
+
+    with progress_bar() as bar:
+        total, peak = settings.epochs * steps, settings.learning_rate
+        task = bar.add_task("Pretraining", total=total, completed=len(losses) * steps)
+        for epoch in range(len(losses), settings.epochs):
+            rng = np.random.default_rng(stable_seed(seed, "swav", "order", epoch))
+            order = rng.choice(len(windows), (steps, batch_size), replace=False)
+            batches = prefetch(lambda i, order=order: placement.split(read(order[i])), range(steps))
+            step_losses = []
+            for step, batch in enumerate(batches, epoch * steps):
+                rate = cosine_rate(peak, step, total)
+                state, loss = swav_step(settings, state, batch, key, np.int32(epoch), rate)
+                step_losses.append(finite_loss(loss, f"in epoch {epoch} of pretraining", peak))
+                bar.advance(task)
+            losses.append(float(np.mean(step_losses)))
+            bar.update(task, description=f"Pretraining (loss {losses[-1]:.3f})")
+            if len(losses) < settings.epochs:
+                _checkpoint(folder, state, losses)
+    return Backbone(settings, backbone_variables(state), tuple(losses))
+
+
+def _claim(folder: Path, identity: dict[str, Any]) -> None:
+    """Records what the folder is for, or checks that what it holds was trained the same way."""
+    path = folder / "pretraining.json"
+    if not (_checkpoints(folder) or (folder / "backbone").exists()):
+        write_json(path, {"format_version": FORMAT_VERSION, **identity})
+        return
+    stored = read_versioned(path)
+    for name, value in json.loads(json.dumps(identity)).items():
+        if stored.get(name, value) != value:
+            raise UserError(
+                f"{folder} was pretrained with {name} = {stored[name]!r}, not {value!r}. "
+                "Use another folder, or delete this one to start again."
+            )
+
+
+def _checkpoints(folder: Path) -> list[Path]:
+    """The oldest first."""
+    return sorted(folder.glob("epoch-*"), key=lambda path: (len(path.name), path.name))
+
+
+def _checkpoint(folder: Path, state: State, losses: list[float]) -> None:
+    destination = folder / f"epoch-{len(losses)}"
+    with atomic_path(destination) as partial:
+        save_tree(partial, {"state": state, "losses": np.array(losses)})
+    _remove_checkpoints(folder, keep=destination)
+
+
+def _resume(folder: Path) -> tuple[State, list[float]] | None:
+    if not (found := _checkpoints(folder)):
+        return None
+    tree = load_tree(found[-1])
+    return tree["state"], tree["losses"].tolist()
+
+
+def _remove_checkpoints(folder: Path, keep: Path | None = None) -> None:
+    for path in [*_checkpoints(folder), *folder.glob(f"{PARTIAL_PREFIX}*")]:
+        if path != keep:
+            remove(path)
