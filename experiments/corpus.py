@@ -12,18 +12,21 @@ from bundl_jax.data.batches import Labelling, WindowStore, label_windows
 from bundl_jax.data.cache import prepare
 from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
 from bundl_jax.data.labels import merge_raters, undisputed_windows
-from bundl_jax.data.montages import check_transfer
+from bundl_jax.data.montages import MONTAGES, check_transfer
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Corpus
 from bundl_jax.data.selection import select
 from bundl_jax.data.splits import Split, make_splits
 from bundl_jax.errors import UserError, require_choice
 from bundl_jax.simulation.corpus import simulate_corpus
+from bundl_jax.simulation.intracranial import simulate_intracranial
 from bundl_jax.simulation.label_noise import add_label_noise
 from bundl_jax.storage import fingerprint
 from experiments.settings import Settings, section
 
 logger = logging.getLogger(__name__)
+
+SIMULATED = ("simulated", "simulated_intracranial")
 
 _WARNINGS_AT_EACH_END = 6
 
@@ -91,10 +94,13 @@ class Data:
 def _read(settings: Settings, part: str) -> Corpus:
     own = section(settings, part)
     dataset, seed = own["dataset"], settings["seed"]
-    require_choice(f"{part}.dataset", dataset, [*DATASETS, *["simulated"] * (part == "data")])
-    if dataset == "simulated":
-        if own["root"]:
-            raise UserError("data.root is set, but this config simulates its EEG. Use a corpus's.")
+    require_choice(f"{part}.dataset", dataset, [*DATASETS, *SIMULATED * (part == "data")])
+    if dataset in SIMULATED and own["root"]:
+        raise UserError("data.root is set, but this config simulates its EEG. Use a corpus's.")
+    if dataset == "simulated_intracranial":
+        size = {k: own[k] for k in ("subjects", "recordings_per_subject", "duration_s")}
+        corpus = simulate_intracranial(seed=seed, **size)
+    elif dataset == "simulated":
         corpus = simulate_corpus(
             own["subjects"],
             seed=seed,
@@ -109,8 +115,10 @@ def _read(settings: Settings, part: str) -> Corpus:
                 f"Where is the {dataset} data? Set --config.{part}.root=DIR, or put it in "
                 f"$BUNDL_DATA/{dataset}.{source}"
             )
-        if part == "external":
-            check_transfer(settings["preprocessing.montage"], entry.montage)
+        montage = settings["preprocessing.montage"]
+        # Whether other montages fit is up to the files, which say so when they are opened.
+        if part == "external" and montage in MONTAGES:
+            check_transfer(montage, entry.montage)
         options = {f.name: own[f.name] for f in fields(ReadOptions) if f.name in own}
         corpus = read_corpus(Path(own["root"]), dataset, ReadOptions(**options))
     return select(corpus, seizure_free=own["seizure_free"], crop_s=own["crop_s"], seed=seed)

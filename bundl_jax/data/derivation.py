@@ -3,8 +3,10 @@
 Each recorded channel is the difference between two points, so the channels form a graph. The
 difference between any two connected points is a signed sum along a path. That one rule covers
 referential files, bipolar files in any order or polarity, and odd references such as CS2 or Cz.
+Montages other than the scalp ones only pick channels.
 """
 
+import re
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,10 +17,14 @@ import numpy as np
 from jaxtyping import Float
 
 from bundl_jax.data.montages import (
+    AS_RECORDED,
     COMMON_REFERENCES,
     MODERN_NAMES,
     MONTAGES,
     channel_electrodes,
+    is_as_recorded,
+    label_key,
+    montage_channels,
     montage_electrodes,
     split_label,
     standard_montage_name,
@@ -27,6 +33,12 @@ from bundl_jax.errors import UserError
 
 MAX_INTERPOLATED = 4
 _MNE_LOG_LOCK = threading.RLock()
+# Words in the labels of other signals. None is short enough to be the name of a depth electrode.
+_NOT_EEG = re.compile(
+    r"E[CK]G|(?<![A-Z])(E[MO]G[LR]?|D?TRIG(GER)?S?|STI|STIM|STATUS|MARK(ER)?S?|EVENTS?|SYNC"
+    r"|ANNOTATIONS?|PHOTIC|RESP|PULSE|PLETH|S[AP]O2|OSAT)(?![A-Z])|^(HR|PR|MK|[-.]+)$",
+    re.IGNORECASE,
+)
 
 Weights = Float[np.ndarray, " recorded"]
 # For each point: its neighbours, each with the channel and the sign that give neighbour - point.
@@ -41,6 +53,7 @@ class Derivation:
         repeats: Pairs of a picked channel and a later one that names the same electrodes.
     """
 
+    channels: tuple[str, ...]
     picks: tuple[int, ...]
     weights: Float[np.ndarray, "channels picks"]
     repeats: tuple[tuple[int, int], ...]
@@ -61,12 +74,84 @@ def derive(
         unusable: Channels to leave out, each with a reason such as "is marked bad".
     """
     unusable = unusable or {}
+    if montage != AS_RECORDED:
+        montage_channels(montage)  # Refuses a misspelt one.
+    if montage in MONTAGES:
+        return _derive_scalp(name, labels, montage, interpolate, unusable)
+    pick = _pick_by_place if is_as_recorded(montage) else _pick_by_label
+    return pick(name, labels, montage, unusable)
+
+
+def _pick_by_place(
+    name: str, labels: Sequence[str], montage: str, unusable: Mapping[int, str]
+) -> Derivation:
+    picks = _eeg_channels(labels, unusable)
+    others = [
+        f"{label!r} {unusable.get(i, 'is not EEG')}"
+        for i, label in enumerate(labels)
+        if i not in picks
+    ]
+    left_out = f"Not counted as channels: {name_a_few(others)}." if others else ""
+    if not picks:
+        raise UserError(f"{name} has no EEG channel. {left_out} List channels by label instead.")
+    if montage not in (AS_RECORDED, f"{AS_RECORDED}_{len(picks)}"):
+        raise UserError(
+            f"{name} has {len(picks)} EEG channels ({name_a_few([labels[i] for i in picks])}), "
+            f"which does not fit the {montage!r} montage; "
+            f"{_as_recorded_remedy(labels, unusable)}. {left_out}".strip()
+        )
+    channels = tuple(labels[i].strip("\0 ") or str(row + 1) for row, i in enumerate(picks))
+    return Derivation(channels, picks, np.eye(len(picks)), (), (left_out,) if others else ())
+
+
+def _pick_by_label(
+    name: str, labels: Sequence[str], montage: str, unusable: Mapping[int, str]
+) -> Derivation:
+    channels, keys = montage_channels(montage), [label_key(label) for label in labels]
+    picks, repeats = [], []
+    for channel in channels:
+        key = label_key(channel)
+        found = [i for i, label in enumerate(labels) if label == channel]
+        found = found or [i for i in range(len(labels)) if keys[i] == key]
+        if not found:
+            raise UserError(
+                f"{name} has no channel {channel!r}, which the montage lists. It has "
+                f"{name_a_few([repr(label) for label in labels], 10)}."
+            )
+        if not (usable := [i for i in found if i not in unusable]):
+            raise UserError(
+                f"{name}: the channel {labels[found[0]]!r} {unusable[found[0]]}. "
+                "Take it out of the montage, or leave the recording out."
+            )
+        picks.append(usable[0])
+        repeats += [(usable[0], repeat) for repeat in usable[1:]]
+    return Derivation(channels, tuple(picks), np.eye(len(picks)), tuple(repeats), ())
+
+
+def _eeg_channels(labels: Sequence[str], unusable: Mapping[int, str]) -> tuple[int, ...]:
+    return tuple(
+        i
+        for i, label in enumerate(labels)
+        if i not in unusable and not _NOT_EEG.search(label.strip("\0 "))
+    )
+
+
+def _as_recorded_remedy(labels: Sequence[str], unusable: Mapping[int, str]) -> str:
+    count = len(_eeg_channels(labels, unusable))
+    by_place = f"'{AS_RECORDED}_{count}' or " if count else ""
+    return f"use a model or config whose montage is {by_place}a comma-separated list of labels"
+
+
+def _derive_scalp(
+    name: str, labels: Sequence[str], montage: str, interpolate: bool, unusable: Mapping[int, str]
+) -> Derivation:
     needed = montage_electrodes(montage)
     pairs = {i: pair for i, label in enumerate(labels) if (pair := split_label(label))}
     if not pairs:
         raise UserError(
             f"{name} has no 10-20 electrodes (such as Fp1 or C3) among its channels: "
-            f"{name_a_few([repr(label) for label in labels])}."
+            f"{name_a_few([repr(label) for label in labels])}; "
+            f"{_as_recorded_remedy(labels, unusable)}."
         )
     # Numbered inputs can also be called 01 and 02, so a true O1 or O2 goes first.
     order = sorted(pairs.keys() - unusable.keys(), key=lambda i: (labels[i][0] == "0", i))
@@ -76,7 +161,9 @@ def derive(
 
     potentials = _potentials(graph, present[0], len(labels)) if present else {}
     one_reference = all(electrode in potentials for electrode in present)
-    if montage == "average" and not one_reference:
+    # Depth electrodes have contacts such as A1, C3 and C4 too.
+    is_scalp = len(present) > len(missing)
+    if montage == "average" and not one_reference and is_scalp:
         # The example comes from the smaller group, where a single odd label would be.
         groups = [[e for e in present if (e in potentials) == side] for side in (True, False)]
         index, _ = next(iter(graph[min(groups, key=len)[0]].values()))
@@ -94,7 +181,19 @@ def derive(
                 for i, why in unusable.items()
                 if set(pairs.get(i, ())) & set(missing)
             ]
-            raise _missing_error(name, montage, missing, causes, can_interpolate)
+            if can_interpolate:
+                remedy = "turn on `interpolate` to estimate what is missing from the others"
+            elif is_scalp:
+                remedy = (
+                    f"interpolation needs a common reference and at most {MAX_INTERPOLATED} missing"
+                )
+            else:
+                remedy = _as_recorded_remedy(labels, unusable)
+            because = f" ({name_a_few(causes, 3)})" if causes else ""
+            raise UserError(
+                f"{name} lacks {_spell(missing)}{because}, which the {montage!r} montage needs; "
+                f"{remedy}."
+            )
         estimates = _spline_weights(present, missing) @ [potentials[e] for e in present]
         potentials.update(zip(missing, estimates, strict=True))
         warnings.append(f"{_spell(missing)} missing: interpolated from the other electrodes.")
@@ -119,7 +218,7 @@ def derive(
     if len(suffixes) > 1:
         warnings.append(f"Channels name the references {', '.join(suffixes)}: taken to be one.")
     used_repeats = tuple(pair for pair in repeats if pair[0] in picks)
-    return Derivation(picks, weights[:, picks], used_repeats, tuple(warnings))
+    return Derivation(MONTAGES[montage], picks, weights[:, picks], used_repeats, tuple(warnings))
 
 
 def name_a_few(names: Sequence[str], limit: int = 5) -> str:
@@ -167,20 +266,6 @@ def _spline_weights(present: list[str], missing: list[str]) -> Float[np.ndarray,
 
 def _spell(electrodes: Sequence[str]) -> str:
     return ", ".join(f"{e}/{MODERN_NAMES[e]}" if e in MODERN_NAMES else e for e in electrodes)
-
-
-def _missing_error(
-    name: str, montage: str, missing: list[str], causes: list[str], can_interpolate: bool
-) -> UserError:
-    because = f" ({name_a_few(causes, 3)})" if causes else ""
-    remedy = (
-        "turn on `interpolate` to estimate what is missing from the other electrodes"
-        if can_interpolate
-        else f"interpolation needs a common reference and at most {MAX_INTERPOLATED} missing"
-    )
-    return UserError(
-        f"{name} lacks {_spell(missing)}{because}, which the {montage!r} montage needs; {remedy}."
-    )
 
 
 @contextmanager

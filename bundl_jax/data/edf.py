@@ -1,6 +1,6 @@
 """Opening EDF, EDF+ and BDF files, or an `mne.io.Raw`, in a montage. MNE reads the samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -16,10 +16,9 @@ from bundl_jax.data.edf_header import (
     read_annotations,
     read_header,
 )
-from bundl_jax.data.montages import MONTAGES
 from bundl_jax.data.recording import Signal
 from bundl_jax.data.resampling import Resampler, Samples
-from bundl_jax.data.signals import PIECE_SAMPLES, DerivedSignal, signal_warnings
+from bundl_jax.data.signals import derived_signal, signal_warnings
 from bundl_jax.errors import UserError
 
 if TYPE_CHECKING:
@@ -76,14 +75,8 @@ class EdfSource:
         n_samples = header.n_records * header.samples_per_record[fastest]
         channels = _EdfChannels(self.path, header, _with_repeats(derivation), fastest)
         warnings = (*header.warnings, *_channel_warnings(header, picks, header.sfreqs[fastest]))
-        return _derived_signal(
-            montage,
-            derivation,
-            header.labels,
-            channels,
-            header.sfreqs[fastest],
-            n_samples,
-            warnings,
+        return derived_signal(
+            derivation, header.labels, channels, header.sfreqs[fastest], n_samples, warnings
         )
 
 
@@ -98,9 +91,7 @@ def open_raw(raw: "mne.io.BaseRaw", montage: str, interpolate: bool = False) -> 
     def read(channels: Sequence[int], start: int, stop: int) -> Samples:
         return raw.get_data(list(channels), start, stop) * 1e6
 
-    return _derived_signal(
-        montage, derivation, labels, read, float(raw.info["sfreq"]), int(raw.n_times), ()
-    )
+    return derived_signal(derivation, labels, read, float(raw.info["sfreq"]), int(raw.n_times), ())
 
 
 class _EdfChannels:
@@ -194,32 +185,3 @@ def _channel_warnings(header: EdfHeader, picks: Sequence[int], sfreq: float) -> 
 
 def _with_repeats(derivation: Derivation) -> list[int]:
     return [*derivation.picks, *(repeat for _, repeat in derivation.repeats)]
-
-
-def _derived_signal(
-    montage: str,
-    derivation: Derivation,
-    labels: Sequence[str],
-    read: Callable[[Sequence[int], int, int], Samples],
-    sfreq: float,
-    n_samples: int,
-    warnings: Sequence[str],
-) -> DerivedSignal:
-    warnings = [*warnings, *derivation.warnings]
-    # CHB-MIT stores T8-P8 twice, with the same samples; that needs no warning.
-    for used, repeat in derivation.repeats:
-        first, second = read((used, repeat), 0, min(n_samples, PIECE_SAMPLES))
-        if not np.array_equal(first, second, equal_nan=True):
-            warnings.append(
-                f"Channels {used + 1} ({labels[used]}) and {repeat + 1} ({labels[repeat]}) name "
-                f"the same electrodes but differ: channel {used + 1} is used."
-            )
-    return DerivedSignal(
-        channels=MONTAGES[montage],
-        sfreq=sfreq,
-        n_samples=n_samples,
-        warnings=tuple(warnings),
-        recorded_labels=tuple(labels[i] for i in derivation.picks),
-        read_recorded=partial(read, derivation.picks),
-        weights=derivation.weights,
-    )

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.signal import butter, cheby2, sosfiltfilt
 
+from bundl_jax.data.montages import is_as_recorded
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Signal
 from bundl_jax.data.resampling import Resampler, Samples, rate_ratio
@@ -86,7 +87,8 @@ class FilteredSpan:
 def _check_span(
     signal: Signal, preprocessing: Preprocessing, start_s: float, duration_s: float
 ) -> None:
-    if tuple(signal.channels) != preprocessing.channels:
+    found, expected = tuple(signal.channels), preprocessing.channels
+    if len(found) != len(expected) if is_as_recorded(preprocessing.montage) else found != expected:
         raise UserError(
             f"The signal's {len(signal.channels)} channels are not those of the "
             f"{preprocessing.montage!r} montage; open it in that montage."

@@ -9,10 +9,12 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from jaxtyping import Bool, Float, Float32
+from jaxtyping import Bool, Float, Float32, Int
 
 from bundl_jax.data.recording import Event, Recording
-from bundl_jax.errors import unknown_name
+from bundl_jax.errors import UserError, unknown_name
+
+INTERICTAL, ICTAL, EARLY_ICTAL = range(3)
 
 _ROUNDING_S = 1e-6
 # Annotation files round times to hundredths, so a mark this close to a file's edge is at it.
@@ -37,6 +39,30 @@ def window_labels(
     is_seizure = covered_s >= window_s / 2 - _ROUNDING_S
     labels = np.divide(weighted_s, covered_s, out=np.zeros(n_windows), where=is_seizure)
     return labels.astype(np.float32)
+
+
+def window_classes(
+    recording: Recording, n_windows: int, window_s: float, step_s: float, early_s: float = 15.0
+) -> Int[np.ndarray, "windows"]:
+    """`INTERICTAL` (0), `ICTAL` (1) or `EARLY_ICTAL` (2), by the given labels.
+
+    A seizure window is early if it starts at most `early_s` after the onset. A seizure that is
+    under way at the recording's start began `latency_s` before, or right then if that is unknown.
+    Any rater's mark counts, unless `merge_raters` comes first.
+    """
+    if not recording.is_labelled:
+        raise UserError(f"{recording.name} has no labels, so it has no classes. Leave it out.")
+    seizures = seizure_spans(recording.events)
+    classes = np.full(n_windows, INTERICTAL)
+    ictal = np.flatnonzero(window_labels(seizures, n_windows, window_s, step_s))
+    onsets_s = np.array([seizure.onset_s for seizure in seizures], float)
+    if recording.latency_s and seizures and seizures[0].onset_s <= _FILE_EDGE_S:
+        onsets_s[0] = -recording.latency_s
+    starts_s = ictal * step_s
+    latest = np.searchsorted(onsets_s, starts_s + window_s / 2 + 2 * _ROUNDING_S) - 1
+    is_early = starts_s - onsets_s[latest] <= early_s + _ROUNDING_S
+    classes[ictal] = np.where(is_early, EARLY_ICTAL, ICTAL)
+    return classes
 
 
 def confident_windows(

@@ -1,14 +1,20 @@
-"""The montages that networks are trained on, and the electrodes behind channel labels."""
+"""The montages that networks are trained on, and the electrodes behind channel labels.
+
+A montage is one of three kinds of string: a scalp montage in `MONTAGES`; `as_recorded_N`, a
+file's N EEG channels in its own order; or channel labels separated by commas.
+"""
 
 import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from bundl_jax.errors import UserError, look_up, unknown_name
+from bundl_jax.data.edf_header import MAX_CHANNELS
+from bundl_jax.data.recording import Recording, SignalSource
+from bundl_jax.errors import UserError, look_up, require, unknown_name
 
 
 def _chains(*chains: str) -> tuple[str, ...]:
@@ -37,6 +43,8 @@ MONTAGES: dict[str, tuple[str, ...]] = {
     ),
 }
 
+AS_RECORDED = "as_recorded"
+
 # Suffixes that stand for the one reference that a file's channels share.
 COMMON_REFERENCES = frozenset({"", "REF", "LE", "AVG", "AV", "AR", "AVE", "CAR"})
 
@@ -46,6 +54,72 @@ _SPELLINGS = {
     "01": "O1",
     "02": "O2",
 }
+
+
+def montage_channels(montage: str, field: str = "montage") -> tuple[str, ...]:
+    """What a network calls a montage's channels. `field` names the setting in errors."""
+    require(isinstance(montage, str), field, montage, "text, such as 'average' or 'LA1,LA2'")
+    if montage in MONTAGES:
+        return MONTAGES[montage]
+    if "," in montage:
+        labels = tuple(label.strip() for label in montage.strip().removesuffix(",").split(","))
+        distinct = all(labels) and len(set(map(label_key, labels))) == len(labels)
+        require(distinct, field, montage, "a list in which no label is empty or repeated")
+        return labels
+    if not is_as_recorded(montage):
+        error = unknown_name(field, montage, [*MONTAGES, f"{AS_RECORDED}_N"])
+        raise UserError(f"{error} Or list channel labels, each followed by a comma.")
+    count = re.fullmatch(rf"{AS_RECORDED}_([1-9][0-9]{{0,3}})", montage)
+    n_channels = int(count[1]) if count else 0
+    expected = f"{AS_RECORDED}_N, where N is the number of channels (1 to {MAX_CHANNELS})"
+    require(0 < n_channels <= MAX_CHANNELS, field, montage, expected)
+    return tuple(str(number) for number in range(1, n_channels + 1))
+
+
+def is_as_recorded(montage: str) -> bool:
+    """Whether channels are taken by their place in the file, whatever their labels."""
+    return montage.startswith(AS_RECORDED) and "," not in montage
+
+
+def label_key(label: str) -> str:
+    """The same for two spellings of one channel: `EEG LA 1-Ref` and `la1`."""
+    text = re.sub(r"^\s*EEG[\s_]+(?=\S)", "", label.upper().replace("\0", ""))
+    text = re.sub(r"\s", "", text).rstrip(".")
+    electrode, _, reference = text.rpartition("-")
+    return electrode if electrode and reference in COMMON_REFERENCES else text
+
+
+def suggest_montage(recordings: Iterable[Recording]) -> str:
+    """The first scalp montage that all signals open in, or else their `as_recorded_N`.
+
+    Raises:
+        UserError: A file is unreadable, or the numbers of channels differ.
+    """
+    sources = {r.name: r.source for r in recordings if r.source is not None}
+    if not sources:
+        raise UserError("No recording has signals to choose a montage by. Add the EDF files.")
+    for montage in MONTAGES:
+        if all(_opens(source, montage) for source in sources.values()):
+            return montage
+    examples: dict[int, str] = {}
+    for name, source in sources.items():
+        examples.setdefault(len(source.open(AS_RECORDED).channels), name)
+        if len(examples) > 1:
+            counts = " and ".join(f"{example} has {n}" for n, example in examples.items())
+            raise UserError(
+                f"No scalp montage fits all recordings, and their numbers of EEG channels differ: "
+                f"{counts}. Set the montage to the labels that they share, such as 'LA1,LA2', "
+                "or keep them in separate folders."
+            )
+    return f"{AS_RECORDED}_{next(iter(examples))}"
+
+
+def _opens(source: SignalSource, montage: str) -> bool:
+    try:
+        source.open(montage)
+    except UserError:
+        return False
+    return True
 
 
 def split_label(label: str) -> tuple[str, str] | None:
@@ -80,7 +154,7 @@ def channel_electrodes(channel: str) -> tuple[str, ...]:
 
 
 def montage_electrodes(montage: str) -> tuple[str, ...]:
-    """Every electrode that a montage needs."""
+    """Every electrode that a scalp montage needs."""
     channels = look_up("montage", montage, MONTAGES)
     needed = {name for channel in channels for name in channel_electrodes(channel)}
     return tuple(name for name in (*ELECTRODES, *EARS) if name in needed)
@@ -101,6 +175,11 @@ def _electrode_positions() -> dict[str, Float[np.ndarray, "3"]]:
     return mne.channels.make_standard_montage(standard_montage_name()).get_positions()["ch_pos"]
 
 
+def has_positions(channels: Sequence[str]) -> bool:
+    """Whether `channel_positions` knows where all of them are."""
+    return all(map(split_label, channels))
+
+
 def channel_positions(channels: Sequence[str]) -> Float[np.ndarray, "channels 3"]:
     """Metres towards the right, the nose and the vertex. A bipolar channel is at its midpoint."""
     positions = _electrode_positions()
@@ -111,15 +190,27 @@ def channel_positions(channels: Sequence[str]) -> Float[np.ndarray, "channels 3"
 
 def check_transfer(trained_montage: str, corpus_montage: str) -> None:
     """Refuses a model whose channels cannot be derived from those of a corpus."""
-    available = montage_electrodes(corpus_montage)
-    missing = [name for name in montage_electrodes(trained_montage) if name not in available]
-    if trained_montage == "average" and corpus_montage != "average":
-        reason = "bipolar channels do not give back the potentials of single electrodes"
-    elif missing:
-        reason = f"it lacks {', '.join(missing)}"
+    if reason := _transfer_obstacle(trained_montage, corpus_montage):
+        raise UserError(
+            f"A model trained on the {trained_montage!r} montage cannot run on a corpus in the "
+            f"{corpus_montage!r} montage: {reason}. Train with the montage {corpus_montage!r}."
+        )
+
+
+def _transfer_obstacle(trained: str, corpus: str) -> str:
+    needed, available = montage_channels(trained), montage_channels(corpus)
+    if is_as_recorded(trained) and corpus not in MONTAGES:
+        same_count = len(needed) == len(available)
+        return "" if same_count else f"it has {len(available)} channels, not {len(needed)}"
+    if is_as_recorded(trained) or is_as_recorded(corpus):
+        return "one takes channels by their place in the file, and the other by name"
+    if trained in MONTAGES:
+        pairs = [pair for channel in available if (pair := split_label(channel))]
+        if trained == "average" and any(reference in ELECTRODES for _, reference in pairs):
+            return "bipolar channels do not give back the potentials of single electrodes"
+        electrodes = {name for pair in pairs for name in pair}
+        missing = [name for name in montage_electrodes(trained) if name not in electrodes]
     else:
-        return
-    raise UserError(
-        f"A model trained on the {trained_montage!r} montage cannot run on a corpus in the "
-        f"{corpus_montage!r} montage: {reason}. Train with the montage {corpus_montage!r}."
-    )
+        keys = set(map(label_key, available))
+        missing = [label for label in needed if label_key(label) not in keys]
+    return f"it lacks {', '.join(missing)}" if missing else ""

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, fields
 from numbers import Real
 
-from bundl_jax.data.montages import MONTAGES
-from bundl_jax.errors import UserError, unknown_name
+from bundl_jax.data.montages import montage_channels
+from bundl_jax.errors import require, require_choice
 
 FILTERS = ("butterworth", "chebyshev2")
 NORMALIZATIONS = ("subject", "recording", "none")
@@ -18,6 +18,7 @@ class Preprocessing:
     """Montage, resampling, zero-phase band-pass, clipping, normalization and windows, in order.
 
     Attributes:
+        montage: A scalp montage, `as_recorded_N`, or channel labels separated by commas.
         filter_order: Of one pass; the filter runs forwards and backwards.
         low_hz, high_hz: Where one pass is 3 dB down (Butterworth) or 40 dB down (Chebyshev II).
             With `high_hz` at half of `sfreq`, the resampler's own low-pass is the upper edge.
@@ -40,13 +41,9 @@ class Preprocessing:
     interpolate: bool = False
 
     def __post_init__(self) -> None:
-        for name, choices in [
-            ("montage", tuple(MONTAGES)),
-            ("filter", FILTERS),
-            ("normalize", NORMALIZATIONS),
-        ]:
-            if getattr(self, name) not in choices:
-                raise unknown_name(f"preprocessing.{name}", getattr(self, name), choices)
+        montage_channels(self.montage, "preprocessing.montage")
+        require_choice("preprocessing.filter", self.filter, FILTERS)
+        require_choice("preprocessing.normalize", self.normalize, NORMALIZATIONS)
         self._require("interpolate", isinstance(self.interpolate, bool), "true or false")
         for field in fields(self):
             if field.type in (int, float):
@@ -82,14 +79,11 @@ class Preprocessing:
             self._require(name, is_whole, f"a whole number of samples at {self.sfreq:g} Hz")
 
     def _require(self, name: str, holds: bool, expected: str) -> None:
-        if not holds:
-            raise UserError(
-                f"preprocessing.{name} is {getattr(self, name)!r}; it must be {expected}."
-            )
+        require(holds, f"preprocessing.{name}", getattr(self, name), expected)
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return MONTAGES[self.montage]
+        return montage_channels(self.montage)
 
     @property
     def window_samples(self) -> int:

@@ -26,7 +26,8 @@ class Signal(Protocol):
     """An opened recording in one montage, read piece by piece."""
 
     @property
-    def channels(self) -> tuple[str, ...]: ...
+    def channels(self) -> tuple[str, ...]:
+        """The montage's; in `as_recorded_N`, the recording's own labels."""
 
     @property
     def sfreq(self) -> float: ...
@@ -47,7 +48,8 @@ class SignalSource(Protocol):
     def identity(self) -> Mapping[str, Any]:
         """JSON content that changes whenever the samples do; part of the cache key."""
 
-    def open(self, montage: str, interpolate: bool = False) -> Signal: ...
+    def open(self, montage: str, interpolate: bool = False) -> Signal:
+        """Besides the montages, `as_recorded` gives every EEG channel, however many there are."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,9 @@ class Recording:
         raters: Everyone who reviewed it, also those who marked nothing. Empty for one opinion.
         onset_channels: Electrodes where its seizures start, where known.
         partition: The corpus's own `train`, `dev` or `eval`, where it has them.
+        is_labelled: False where nobody has said whether it holds a seizure. Its empty `events`
+            then do not mean seizure-free.
+        latency_s: If it starts during a seizure: how long that has lasted by then, where known.
     """
 
     name: str
@@ -76,6 +81,8 @@ class Recording:
     raters: tuple[str, ...] = ()
     onset_channels: tuple[str, ...] = ()
     partition: str = ""
+    is_labelled: bool = True
+    latency_s: float | None = None
 
 
 @dataclass

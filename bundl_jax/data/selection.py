@@ -11,7 +11,9 @@ from bundl_jax.errors import UserError
 from bundl_jax.storage import stable_seed
 
 
-def select(corpus: Corpus, *, seizure_free: bool, crop_s: float, seed: int) -> Corpus:
+def select(
+    corpus: Corpus, *, seizure_free: bool, crop_s: float, seed: int, unlabelled: bool = False
+) -> Corpus:
     """Keeps the recordings that can be trained on, and says in `warnings` what was left out.
 
     Args:
@@ -22,6 +24,7 @@ def select(corpus: Corpus, *, seizure_free: bool, crop_s: float, seed: int) -> C
             shorter where its neighbours leave no room, and longer where its seizure does not fit.
             Each is named `<recording>@<start in seconds>`, and its events count from its start.
         seed: With a recording's name, decides where its stretches lie.
+        unlabelled: Whether to keep recordings without labels, to learn from their signals alone.
     """
     if not 0 <= crop_s < math.inf:
         raise UserError(f"crop_s is {crop_s}. Give a length in seconds, or 0 for whole recordings.")
@@ -35,8 +38,17 @@ def select(corpus: Corpus, *, seizure_free: bool, crop_s: float, seed: int) -> C
     if absent := len(corpus.recordings) - len(recordings):
         warnings.append(f"Recordings left out for lack of signals: {absent}.")
 
+    if not unlabelled and (unknown := sum(not r.is_labelled for r in recordings)):
+        if unknown == len(recordings):
+            raise UserError(
+                f"None of the {unknown} recordings of {corpus.name} with signals has labels. "
+                "Add labelled ones; `bundl inspect` lists what was read."
+            )
+        warnings.append(f"Recordings left out for lack of labels: {unknown}.")
+        recordings = [recording for recording in recordings if recording.is_labelled]
+
     if not seizure_free:
-        with_seizure = [recording for recording in recordings if recording.events]
+        with_seizure = [r for r in recordings if r.events or not r.is_labelled]
         if not with_seizure:
             raise UserError(
                 f"None of the {len(recordings)} recordings of {corpus.name} with signals has a "
@@ -66,6 +78,7 @@ def _crops(recording: Recording, crop_s: float, seed: int) -> list[Recording]:
             name=f"{recording.name}@{start_s}",
             start_s=recording.start_s + start_s,
             duration_s=float(length_s),
+            latency_s=None if start_s else recording.latency_s,
             events=_within(recording.events, start_s, length_s),
             clean_events=recording.clean_events
             and _within(recording.clean_events, start_s, length_s),

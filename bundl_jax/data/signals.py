@@ -1,12 +1,14 @@
 """Signals that are computed from recorded channels, and the scan for stretches without EEG."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy.ndimage import binary_opening
 
-from bundl_jax.data.derivation import name_a_few
+from bundl_jax.data.derivation import Derivation, derive, name_a_few
 from bundl_jax.data.recording import Signal
 from bundl_jax.data.resampling import Reader, Samples
 
@@ -44,6 +46,52 @@ class DerivedSignal:
         samples = _mix(self.weights, np.where(invalid, 0, recorded))
         samples[(self.weights != 0) @ invalid] = np.nan
         return samples
+
+
+def derived_signal(
+    derivation: Derivation,
+    labels: Sequence[str],
+    read: Callable[[Sequence[int], int, int], Samples],
+    sfreq: float,
+    n_samples: int,
+    warnings: Sequence[str],
+) -> DerivedSignal:
+    """`read(channels, start, stop)` gives the microvolts of the recorded channels `labels`."""
+    warnings = [*warnings, *derivation.warnings]
+    # CHB-MIT stores T8-P8 twice, with the same samples; that needs no warning.
+    for used, repeat in derivation.repeats:
+        first, second = read((used, repeat), 0, min(n_samples, PIECE_SAMPLES))
+        if not np.array_equal(first, second, equal_nan=True):
+            warnings.append(
+                f"Channels {used + 1} ({labels[used]}) and {repeat + 1} ({labels[repeat]}) name "
+                f"the same electrodes but differ: channel {used + 1} is used."
+            )
+    return DerivedSignal(
+        channels=derivation.channels,
+        sfreq=sfreq,
+        n_samples=n_samples,
+        warnings=tuple(warnings),
+        recorded_labels=tuple(labels[i] for i in derivation.picks),
+        read_recorded=partial(read, derivation.picks),
+        weights=derivation.weights,
+    )
+
+
+def open_array(
+    name: str,
+    labels: Sequence[str],
+    microvolts: Samples,
+    sfreq: float,
+    montage: str,
+    interpolate: bool,
+) -> Signal:
+    """Samples in memory, in a montage. `name` is what errors call them."""
+
+    def read(channels: Sequence[int], start: int, stop: int) -> Samples:
+        return microvolts[list(channels), start:stop]
+
+    derivation = derive(name, labels, montage, interpolate)
+    return derived_signal(derivation, labels, read, sfreq, microvolts.shape[1], ())
 
 
 class CheckedReader:

@@ -1,4 +1,4 @@
-"""Which channels are neighbours on the scalp, and a maximum over them."""
+"""Which channels are neighbours, on the scalp or along a lead, and a maximum over them."""
 
 import functools
 
@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from bundl_jax.data.montages import channel_positions
+from bundl_jax.data.montages import channel_positions, has_positions
 
 NEAREST = 4
 # Left and right are not exact mirrors on a real head; near-ties count as ties.
@@ -18,7 +18,14 @@ Graph = tuple[tuple[int, ...], ...]
 
 @functools.cache
 def neighbours(channels: tuple[str, ...]) -> Graph:
-    """For each channel, its four nearest and every channel that has it among theirs."""
+    """For each channel, its four nearest and every channel that has it among theirs.
+
+    Without scalp positions, those before and after it: files list a lead's contacts in order.
+    A single channel is its own neighbour.
+    """
+    if not has_positions(channels):
+        rows = range(len(channels))
+        return tuple(tuple(n for n in (i - 1, i + 1) if n in rows) or (i,) for i in rows)
     positions = channel_positions(channels)
     distance = np.linalg.norm(positions[:, None] - positions, axis=-1)
     np.fill_diagonal(distance, np.inf)

@@ -81,7 +81,7 @@ def simulate_corpus(
         cache_dir: Keeps the sphere's lead field.
     """
     snr_range_db = look_up("SNR level", snr, _SNR_RANGES_DB)
-    _check_size(subjects, recordings_per_subject, duration_s)
+    check_size(subjects, recordings_per_subject, duration_s, _SHORTEST_DURATION_S)
     duration_s = round(duration_s * SFREQ) / SFREQ
     lead_field = read_lead_field(Path(forward)) if forward else sphere_lead_field(cache_dir)
     fixed = {source: _nearest_dipole(lead_field, place) for source, place in _FIXED_PLACES.items()}
@@ -116,7 +116,9 @@ def simulate_corpus(
     return Corpus("simulated", recordings)
 
 
-def _check_size(subjects: int, recordings_per_subject: tuple[int, int], duration_s: float) -> None:
+def check_size(
+    subjects: int, recordings_per_subject: tuple[int, int], duration_s: float, shortest_s: float
+) -> None:
     if subjects < 1:
         raise UserError(f"data.subjects is {subjects}; simulate 1 or more.")
     counts = tuple(recordings_per_subject)
@@ -124,8 +126,8 @@ def _check_size(subjects: int, recordings_per_subject: tuple[int, int], duration
         raise UserError(
             f"recordings_per_subject is {counts}; give the fewest and the most, such as (1, 10)."
         )
-    if not _SHORTEST_DURATION_S <= duration_s < np.inf:
-        raise UserError(f"duration_s is {duration_s}; simulate {_SHORTEST_DURATION_S:g} s or more.")
+    if not shortest_s <= duration_s < np.inf:
+        raise UserError(f"duration_s is {duration_s}; simulate {shortest_s:g} s or more.")
 
 
 def _nearest_dipole(lead_field: LeadField, place: tuple[float, float, float]) -> int:
