@@ -166,6 +166,8 @@ def _check_cell(cell: Cell) -> None:
     settings, train = cell.settings, cell.train
     if any(stage.clean_labels for stage in cell.stages) and settings["data.dataset"] != "simulated":
         raise UserError(f"{cell.method} needs clean labels, which only simulated data has.")
+    if any(stage.needs_sequences for stage in cell.stages) and train.sequence_windows == 1:
+        raise UserError(f"{cell.method} judges whole events; set train.sequence_windows above 1.")
     if any(stage.peer_seeds for stage in cell.stages) and not train.pretrain_epochs:
         raise UserError("An ensemble's members are pretrained; set train.pretrain_epochs above 0.")
     for name in (

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from bundl_jax.methods.base import Stage
+from bundl_jax.methods.boundary import Boundary
 from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.cross_entropy import Oracle
 from bundl_jax.methods.dul import Dul
@@ -17,6 +18,7 @@ METHODS: dict[str, Callable[..., tuple[Stage, ...]]] = {
     "self_adapt": lambda **settings: (SelfAdapt(**settings),),
     "nal": lambda: (SimpleNal(), ComplexNal()),
     "dul": lambda: (Dul(),),
+    "boundary": lambda **settings: (Boundary(**settings),),
     "oracle": lambda: (Oracle(),),
 }
 

@@ -65,6 +65,7 @@ class StageStart:
         peers: The pretrained networks that `Stage.peer_seeds` asked for.
         predict_training: Computes the incoming network's probabilities on the training windows,
             and returns them with those windows' labels.
+        step_s: From one window to the next.
     """
 
     labels: Float[np.ndarray, "corpus_windows"]
@@ -72,6 +73,7 @@ class StageStart:
     previous_extra: Tree
     peers: Sequence[Variables]
     predict_training: Callable[[], tuple[np.ndarray, np.ndarray]]
+    step_s: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Stage:
 
     clean_labels: ClassVar[bool] = False
     confident_windows_only: ClassVar[bool] = False
+    needs_sequences: ClassVar[bool] = False
     frozen_modules: ClassVar[tuple[str, ...]] = ()
     needs: ClassVar[frozenset[str]] = frozenset()
 

@@ -32,6 +32,7 @@ def state_from(data: LaneData, variables: Variables, previous_extra: Tree) -> Tr
         previous_extra=previous_extra,
         peers=[final_weights(peer)["variables"] for peer in lane.peers],
         predict_training=functools.partial(_predict_training, data, variables),
+        step_s=lane.store.preprocessing.step_s,
     )
     return initial_state(variables, *lane.stage.start(start))
 

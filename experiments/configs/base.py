@@ -8,6 +8,7 @@ from ml_collections import ConfigDict
 from bundl_jax.data.datasets import DATASETS, ReadOptions
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.errors import require_choice
+from bundl_jax.methods.boundary import Boundary
 from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.self_adapt import SelfAdapt
 from bundl_jax.training.settings import Runtime, TrainSettings
@@ -41,6 +42,7 @@ def default_fields() -> dict[str, Any]:
         "train": asdict(TrainSettings()),
         "bundl": {**_stage_fields(Bundl()), "assume": "auto"},
         "self_adapt": _stage_fields(SelfAdapt()),
+        "boundary": _stage_fields(Boundary()),
         "localization": {"epochs": 0, "learning_rate": 1e-4},
         "evaluation": {
             "smoothing_s": 5.0,
