@@ -5,10 +5,19 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
+from bundl_jax.annotation.review.deferred import Deferred, write_deferred_page
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.errors import UserError
+from bundl_jax.data.edf import EdfSource
+from bundl_jax.data.recording import Recording
+from bundl_jax.errors import UserError, require
 from bundl_jax.inference import SavedModel, load_model, predict
-from bundl_jax.inference.outputs import output_stems, write_events, write_probabilities
+from bundl_jax.inference.deferral import MIN_CONFIDENCE, check_min_confidence, uncertain_stretches
+from bundl_jax.inference.outputs import (
+    output_stems,
+    write_events,
+    write_probabilities,
+    write_uncertain,
+)
 from bundl_jax.reporting.detection_figure import save_detection_figure, summary
 from bundl_jax.storage import default_cache_dir
 from bundl_jax.training.devices import cache_compilations
@@ -24,9 +33,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--interpolate", action="store_true", help="estimate missing electrodes from the others"
     )
+    parser.add_argument(
+        "--min-confidence",
+        type=float,
+        default=MIN_CONFIDENCE,
+        metavar="P",
+        help="list time as uncertain where the likelier class is under this (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--review", action="store_true", help="write review.html, to read the uncertain stretches"
+    )
+    parser.add_argument(
+        "--review-items",
+        type=int,
+        default=50,
+        metavar="N",
+        help="the most stretches in that page (default: %(default)s)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
+    check_min_confidence(args.min_confidence)
+    require(args.review_items > 0, "--review-items", args.review_items, "at least 1")
     cache_compilations(default_cache_dir())
     model = load_model(args.model)
     if args.threshold is not None:
@@ -37,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
         raise UserError(f"Cannot make the folder {args.out}: {error.strerror}.") from None
 
     files = list(dict.fromkeys(args.files))
-    failed = []
+    failed, deferred = [], []
     for number, (file, stem) in enumerate(zip(files, output_stems(files), strict=True), start=1):
         logger.info("[%d/%d] %s", number, len(files), file)
         if str(stem) != file.stem:
@@ -45,28 +73,50 @@ def run(args: argparse.Namespace) -> None:
                 "%s shares its name with another file; its results are %s_*.", file, args.out / stem
             )
         try:
-            _process(model, file, args.out / stem, args.interpolate)
+            found = _process(model, file, stem, args)
         except (UserError, OSError) as error:
             if len(files) == 1:
                 raise
             logger.error("%s", error)
             failed.append(str(file))
+        else:
+            if args.review:
+                deferred.append(found)
+    if deferred:
+        _write_review(model, deferred, args)
     if failed:
         raise UserError(f"{len(failed)} of {len(files)} files failed: {name_a_few(failed)}.")
 
 
-def _process(model: SavedModel, file: Path, stem: Path, interpolate: bool) -> None:
+def _process(model: SavedModel, file: Path, name: Path, args: argparse.Namespace) -> Deferred:
+    stem = args.out / name
     events, probabilities = Path(f"{stem}_events.tsv"), Path(f"{stem}_probabilities.csv")
     if events.exists() and not probabilities.exists():
         raise UserError(
             f"{events} has no {probabilities.name} beside it, so it may be someone's annotations. "
             "Move it, or choose another --out."
         )
-    detection = predict(model, file, interpolate=interpolate)
+    detection = predict(model, file, interpolate=args.interpolate)
     for warning in detection.warnings:
         logger.warning("%s", warning)
     write_probabilities(probabilities, detection)
+    stretches = uncertain_stretches(detection, args.min_confidence)
+    uncertain = Path(f"{stem}_uncertain.csv")
+    write_uncertain(uncertain, stretches)
     save_detection_figure(Path(f"{stem}_detection.png"), detection)
     # Last, so that an events file stands for a finished recording.
     write_events(events, detection)
     print(f"{summary(detection)}: {events}")
+    share = sum(stretch.duration_s for stretch in stretches) / detection.duration_s
+    print(f"Uncertain stretches: {len(stretches)} ({share:.1%} of the time): {uncertain}")
+    recording = Recording(name.as_posix(), "", detection.duration_s, source=EdfSource(file))
+    return Deferred(recording, detection, stretches)
+
+
+def _write_review(model: SavedModel, deferred: list[Deferred], args: argparse.Namespace) -> None:
+    settings = model.preprocessing
+    settings = replace(settings, interpolate=settings.interpolate or args.interpolate)
+    page = args.out / "review.html"
+    shown = write_deferred_page(page, deferred, settings, args.review_items)
+    total = sum(len(one.stretches) for one in deferred)
+    print(f"Uncertain stretches to review: {shown} of {total}: {page}")

@@ -8,10 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from bundl_jax.data.tables import write_table
+from bundl_jax.inference.deferral import UncertainStretch
 from bundl_jax.inference.detection import Detection
 
 _UNKNOWN = "n/a"
 _EVENT_COLUMNS = ["onset", "duration", "eventType", "confidence", "channels"]
+_UNCERTAIN_COLUMNS = [
+    "onset_s", "offset_s", "uncertain_s", "confidence", "probability", "expected_error_s",
+]  # fmt: skip
 
 
 def write_events(path: Path, detection: Detection) -> None:
@@ -33,6 +37,12 @@ def write_events(path: Path, detection: Detection) -> None:
 def write_probabilities(path: Path, detection: Detection) -> None:
     columns = {name: getattr(detection, name) for name in ("time_s", "probability", "uncertainty")}
     write_table(path, pd.DataFrame(columns).round(7))
+
+
+def write_uncertain(path: Path, stretches: Sequence[UncertainStretch]) -> None:
+    """A row per stretch, ranked in the given order; only the header if there is none."""
+    columns = {name: [getattr(s, name) for s in stretches] for name in _UNCERTAIN_COLUMNS}
+    write_table(path, pd.DataFrame({"rank": range(1, len(stretches) + 1), **columns}).round(4))
 
 
 def output_stems(files: Sequence[Path]) -> list[Path]:

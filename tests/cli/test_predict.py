@@ -7,11 +7,13 @@ import pytest
 
 from bundl_jax.cli import predict
 from bundl_jax.cli.main import main
+from bundl_jax.data.datasets import read_corpus
 from bundl_jax.data.montages import ELECTRODES
 from tests.support.detectors import SEQUENCE_WINDOWS, eeg_with_seizures, torch, trained_cnn
 from tests.support.edf import write_edf
+from tests.support.review import open_review
 
-OUTPUTS = ("detection.png", "events.tsv", "probabilities.csv")
+OUTPUTS = ("detection.png", "events.tsv", "probabilities.csv", "uncertain.csv")
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +74,31 @@ def test_flags_and_a_second_run(run, tmp_path, capsys):
 def test_refuses_a_threshold_in_percent(run, capsys):
     assert run("any.edf", "--threshold", 50) == 2
     assert "threshold is 50.0; it must be between 0 and 1" in capsys.readouterr().err
+
+
+def test_refuses_a_confidence_in_percent(run, capsys):
+    assert run("any.edf", "--min-confidence", 90) == 2
+    assert "min_confidence is 90.0; it must be between 0.5 and 1" in capsys.readouterr().err
+
+
+def test_uncertain_stretches_are_listed_reviewed_and_read_back(run, tmp_path, capsys):
+    path = write_edf(tmp_path / "eeg" / "x.edf", eeg_with_seizures(30, [(10, 20)]))
+    out = tmp_path / "out"
+    assert run(path, "--min-confidence", 0.5) == 0
+    assert "Uncertain stretches: 0 (0.0% of the time)" in capsys.readouterr().out
+    assert pd.read_csv(out / "x_uncertain.csv").empty and not (out / "review.html").exists()
+
+    assert run(path, "missing.edf", "--min-confidence", 1, "--review") == 2
+    assert "Uncertain stretches: 1 (100.0% of the time)" in capsys.readouterr().out
+    listed = pd.read_csv(out / "x_uncertain.csv")
+    assert listed[["rank", "onset_s", "offset_s"]].to_numpy().tolist() == [[1, 0, 30]]
+    with open_review(out / "review.html") as review:
+        review.answer("yes")
+        review.export(path.with_name("labels.csv"))
+    (recording,) = read_corpus(path.parent).recordings
+    (event,) = recording.events
+    assert recording.name == "x"
+    assert (event.onset_s, event.offset_s) == pytest.approx((10, 20), abs=1)
 
 
 def test_leaves_annotations_of_the_same_name_alone(run, tmp_path, capsys):

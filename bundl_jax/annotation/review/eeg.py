@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from bundl_jax.data.filtering import FilteredSpan
+from bundl_jax.data.montages import MONTAGES
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Signal, SignalSource
 from bundl_jax.errors import UserError
@@ -14,7 +15,6 @@ from bundl_jax.errors import UserError
 SFREQ = 128
 LOW_HZ, HIGH_HZ = 0.5, 40.0
 
-_SCALP_MONTAGES = ("average", "double_banana", "tcp")
 # Rows of the double banana, with each left chain above its right twin: temporal, then parasagittal.
 _CHAINS = (
     ("left", range(4)),
@@ -58,7 +58,7 @@ def open_for_display(
         window_s=1.0,
         overlap_s=0.0,
     )
-    if preprocessing.montage in _SCALP_MONTAGES:
+    if preprocessing.montage in MONTAGES:
         try:
             signal = source.open("double_banana", preprocessing.interpolate)
         except UserError:

@@ -31,6 +31,8 @@ from bundl_jax.data.text import match_key
 from bundl_jax.errors import UserError
 
 _TABLE = r".*\.(csv|tsv|txt|xlsx|xlsm|xls|ods)"
+# The BIDS reader names a recording without these, and so does the export of its review.
+_BIDS_ENDINGS = ("_eeg", "_ieeg")
 _LEAK = "each counts as its own subject, so a split may put one person on both sides"
 
 
@@ -113,7 +115,7 @@ def _add_from_table(
     for column in table.columns.intersection(["subject", "rater"]):
         table[column] = _unify_spellings(list(table[column]), corpus)
 
-    index = _FileIndex(list(signals))
+    index = _FileIndex(list(signals), _BIDS_ENDINGS if reviewed_only else ())
     by_name = defaultdict(list)
     for row in seizure_rows(path, table, options.decimal_mark):
         by_name[index.name(row)].append(row)
@@ -184,7 +186,8 @@ def _subject(name: str, found: Sequence[Row], corpus: CorpusBuilder) -> str:
 class _FileIndex:
     """Finds the recording that a row means: by name or path, in any case, suffix or not."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], optional_endings: Sequence[str]) -> None:
+        self._optional_endings = optional_endings
         self._by_last_part: dict[str, list[str]] = defaultdict(list)
         self._absent: dict[str, str] = {}
         for name in names:
@@ -192,6 +195,9 @@ class _FileIndex:
 
     def name(self, row: Row) -> str:
         typed = re.sub(r"^\./|\.(edf|bdf)$", "", row_file(row).replace("\\", "/"), flags=re.I)
+        endings = ("", *self._optional_endings)
+        last_part = match_key(typed).split("/")[-1]
+        typed += next((end for end in endings if last_part + end in self._by_last_part), "")
         key = match_key(typed)
         # A typed path may start below the corpus's root, or above it.
         found = [
