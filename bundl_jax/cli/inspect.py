@@ -14,10 +14,11 @@ from rich.table import Table
 
 from bundl_jax import console
 from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
+from bundl_jax.data.datasets.kaggle import ClipSource
 from bundl_jax.data.edf import EdfSource, signal_warnings
-from bundl_jax.data.montages import MONTAGES
-from bundl_jax.data.recording import Corpus, Recording
-from bundl_jax.errors import UserError, look_up
+from bundl_jax.data.montages import MONTAGES, montage_channels
+from bundl_jax.data.recording import Corpus, Recording, SignalSource
+from bundl_jax.errors import UserError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print every recording, as JSON")
     parser.add_argument("--recordings", action="store_true", help="a row for each recording")
-    parser.add_argument("--montage", help=f"{', '.join(MONTAGES)} (default: the dataset's)")
+    parser.add_argument(
+        "--montage",
+        help=f"{', '.join(MONTAGES)}, as_recorded_N, or labels such as LA1,LA2 "
+        "(default: the dataset's)",
+    )
     parser.add_argument("--interpolate", action="store_true", help="allow missing electrodes")
     parser.add_argument(
         "--scan", action="store_true", help="read all samples, to find flat or non-finite stretches"
@@ -44,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     }
     corpus = read_corpus(args.root, args.dataset, ReadOptions(**options))
     montage = args.montage or DATASETS[corpus.name].montage
-    look_up("montage", montage, MONTAGES)
+    montage_channels(montage)
     usable, findings = _check_signals(corpus.recordings, montage, args.interpolate, args.scan)
     warnings = list(dict.fromkeys(corpus.warnings + findings))
     if args.json:
@@ -61,7 +66,7 @@ def _check_signals(
 ) -> tuple[set[str], list[str]]:
     """The names of the recordings that open in the montage, and what opening them showed."""
     usable, findings = set(), []
-    sources = {r.name: r.source for r in recordings if isinstance(r.source, EdfSource)}
+    sources = {r.name: r.source for r in recordings if isinstance(r.source, EdfSource | ClipSource)}
     if not sources:
         return set(), []
     with console.progress_bar() as progress:
@@ -77,7 +82,7 @@ def _check_signals(
     return usable, findings
 
 
-def _other_montages(source: EdfSource, refused: str) -> str:
+def _other_montages(source: SignalSource, refused: str) -> str:
     for montage in MONTAGES:
         if montage == refused:
             continue
@@ -100,6 +105,8 @@ def _describe(recording: Recording, usable: bool) -> dict[str, Any]:
         "raters": recording.raters,
         "onset_channels": recording.onset_channels,
         "partition": recording.partition,
+        "labelled": recording.is_labelled,
+        "latency_s": recording.latency_s,
         "usable": usable,
     }
 
@@ -122,6 +129,8 @@ def _print_summary(
     lines = ["", f"Usable: the signals are there and open in the {montage} montage."]
     if unknown := sum(math.isnan(recording.duration_s) for recording in corpus.recordings):
         lines.append(f"+: without recordings of unknown length ({unknown}).")
+    if unlabelled := sum(not recording.is_labelled for recording in corpus.recordings):
+        lines.append(f"Recordings without labels, whose seizures are unknown: {unlabelled}.")
     if raters := sorted({rater for recording in corpus.recordings for rater in recording.raters}):
         lines.append(f"Seizures are summed over the raters {', '.join(raters)}.")
     lines += ["", f"Repaired, left out or worth a look: {len(warnings) or 'nothing'}"]

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "EdfHeader",
     "EdfSource",
+    "file_identity",
     "open_raw",
     "read_annotations",
     "read_header",
@@ -53,15 +54,7 @@ class EdfSource:
         object.__setattr__(self, "path", Path(self.path))
 
     def identity(self) -> dict[str, Any]:
-        try:
-            status = self.path.stat()
-        except OSError as error:
-            raise UserError(f"Cannot read {self.path}: {error.strerror}.") from None
-        return {
-            "path": str(self.path.resolve()),
-            "bytes": status.st_size,
-            "modified_ns": status.st_mtime_ns,
-        }
+        return file_identity(self.path)
 
     def open(self, montage: str, interpolate: bool = False) -> Signal:
         header = read_header(self.path)
@@ -78,6 +71,15 @@ class EdfSource:
         return derived_signal(
             derivation, header.labels, channels, header.sfreqs[fastest], n_samples, warnings
         )
+
+
+def file_identity(path: Path) -> dict[str, Any]:
+    """What changes when a file does, for `SignalSource.identity`."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror}.") from None
+    return {"path": str(path.resolve()), "bytes": status.st_size, "modified_ns": status.st_mtime_ns}
 
 
 def open_raw(raw: "mne.io.BaseRaw", montage: str, interpolate: bool = False) -> Signal:

@@ -20,6 +20,7 @@ MAX_SFREQ = 100_000.0
 _MARGIN_DECAY = 1e-9
 # Tables give durations with two decimals, so a span may end this far past its signal.
 _OVERRUN_S = 0.01
+_MIRRORED_BELOW_S = 2.0
 
 
 def design_filter(preprocessing: Preprocessing) -> Float[np.ndarray, "sections 6"]:
@@ -76,9 +77,13 @@ class FilteredSpan:
         first = max(0, min(start, available) - self._margin)
         last = min(available, stop + self._margin)
         samples = self._resampler.read(first, last)
-        # SciPy's default padding needs more samples than the shortest signals have.
-        is_short = last - first <= 3 * (2 * len(self._sos) + 1)
-        samples = sosfiltfilt(self._sos, samples, padlen=last - first - 1 if is_short else None)
+        if available < _MIRRORED_BELOW_S * self._preprocessing.sfreq:
+            # SciPy's point reflection shifts the baseline, which would ring through the whole clip.
+            samples = sosfiltfilt(self._sos, samples, padtype="even", padlen=last - first - 1)
+        else:
+            # SciPy's default padding needs more samples than the shortest signals have.
+            is_short = last - first <= 3 * (2 * len(self._sos) + 1)
+            samples = sosfiltfilt(self._sos, samples, padlen=last - first - 1 if is_short else None)
         if stop > last:
             samples = np.pad(samples, ((0, 0), (0, stop - last)), mode="edge")
         return samples[:, start - first : stop - first]

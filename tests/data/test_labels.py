@@ -8,6 +8,7 @@ from bundl_jax.data.labels import (
     merge_raters,
     seizure_spans,
     undisputed_windows,
+    window_classes,
     window_labels,
 )
 from bundl_jax.data.recording import Event, Recording
@@ -120,3 +121,13 @@ def test_one_opinion_is_unchanged_but_its_doubts_count():
 def test_a_misspelt_rule_is_refused():
     with pytest.raises(UserError, match="Did you mean 'majority'"):
         merge_raters(rated(), "majorty")
+
+
+def test_window_classes():
+    events = (Event(0, 3), Event(5.4, 10), Event(11, 12, confidence=0.2))
+    recording = Recording("a", "a", 12.0, events)
+    assert window_classes(recording, 12, 1, 1, 2).tolist() == [2, 2, 2, 0, 0, 2, 2, 2, 1, 1, 0, 0]
+    assert window_classes(recording, 6, 2, 1, 0).tolist() == [2, 1, 1, 0, 0, 2]
+    under_way = Recording("a", "a", 12.0, events, latency_s=14)
+    assert window_classes(under_way, 7, 1, 1).tolist() == [2, 2, 1, 0, 0, 2, 2]
+    assert window_classes(Recording("a", "a", 2.0), 2, 1, 1).tolist() == [0, 0]

@@ -2,7 +2,8 @@
 
 Each `write_<dataset>(root, subjects=6, duration_s=60)` gives every subject one recording of noise,
 with a large rhythm during one seizure about a third as long, and returns the truth as
-`{recording name: [(onset_s, offset_s)]}`. `WRITERS` has them by dataset.
+`{recording name: [(onset_s, offset_s)]}`. `WRITERS` has them by dataset. Kaggle's
+recordings are cut into clips of a second.
 """
 
 from datetime import datetime, timedelta
@@ -140,6 +141,34 @@ def write_helsinki(root, subjects=6, duration_s=60):
     return truth
 
 
+def write_clip(path, data, sfreq=399.6097561, **variables):
+    """One Kaggle clip, with its channels' labels as a struct."""
+    channels = {f"X_{i}": f"Ecog_c{i:03}" for i in range(1, len(data) + 1)}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    content = {"data": data, "freq": sfreq, "channels": channels, **variables}
+    scipy.io.savemat(path, content, do_compression=False)
+    return path
+
+
+def write_kaggle(root, subjects=4, duration_s=18, test_clips=0):
+    truth = {}
+    n_ictal = duration_s // 3
+    counts = {"ictal": n_ictal, "interictal": duration_s - n_ictal, "test": test_clips}
+    for subject in range(subjects):
+        dog, rng = f"Dog_{subject + 1}", np.random.default_rng(subject)
+        for kind, count in counts.items():
+            for index in range(count):
+                path = root / dog / f"{dog}_{kind}_segment_{index + 1}.mat"
+                noise = rng.normal(0, 20, (16, 400))
+                if kind == "ictal":
+                    rhythm = np.sin(2 * np.pi * (np.arange(400) / 100 + rng.uniform(size=(16, 1))))
+                    write_clip(path, noise + 120 * rhythm, latency=index)
+                else:
+                    write_clip(path, noise)
+                truth[path.stem] = [(0, 1)] if kind == "ictal" else []
+    return truth
+
+
 def write_folder(root, subjects=6, duration_s=60):
     truth = {}
     table = ["file,subject,onset,offset"]
@@ -172,5 +201,6 @@ WRITERS = {
     "siena": write_siena,
     "bids": write_bids,
     "helsinki": write_helsinki,
+    "kaggle": write_kaggle,
     "folder": write_folder,
 }

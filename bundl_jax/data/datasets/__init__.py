@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from bundl_jax.data.datasets import bids, chbmit, folder, helsinki, siena, tusz
+from bundl_jax.data.datasets import bids, chbmit, folder, helsinki, kaggle, siena, tusz
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files, list_files
 from bundl_jax.data.datasets.options import ReadOptions
@@ -71,6 +71,13 @@ DATASETS: dict[str, Dataset] = {
         "annotations_2017.mat or annotations_2017_*.csv",
         "double_banana",
         "https://zenodo.org/records/2547147",
+    ),
+    "kaggle": Dataset(
+        kaggle.read,
+        kaggle.recognises,
+        "*_{ictal,interictal,test}_segment_*.mat",
+        "as_recorded_16",
+        "https://www.kaggle.com/competitions/seizure-detection",
     ),
     "folder": Dataset(folder.read, folder.recognises, "EDF file or seizure table", "average", ""),
 }

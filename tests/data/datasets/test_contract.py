@@ -10,7 +10,8 @@ from bundl_jax.errors import UserError
 from tests.support.corpora import WRITERS, seizures, warned
 
 
-@pytest.fixture(scope="module", params=DATASETS)
+# Kaggle's clips are no EDF files, and hold their own labels; test_kaggle.py has its share of this.
+@pytest.fixture(scope="module", params=[name for name in DATASETS if name != "kaggle"])
 def written(request, tmp_path_factory):
     root = tmp_path_factory.mktemp("corpus")
     return request.param, root, WRITERS[request.param](root, subjects=3, duration_s=12)
