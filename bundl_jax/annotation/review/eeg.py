@@ -92,4 +92,5 @@ def _pack(samples: Float[np.ndarray, "channels samples"]) -> str:
     scales = (np.ceil(_SCALES_PER_OCTAVE * np.log2(peaks / 127)) + _SCALE_ZERO).clip(0, 255)
     steps_uv = 2 ** ((scales - _SCALE_ZERO) / _SCALES_PER_OCTAVE)
     codes = np.rint(seconds / steps_uv).clip(-127, 127).astype(np.int8)
-    return base64.b64encode(np.hstack([scales.astype(np.uint8), codes.view(np.uint8)])).decode()
+    packed = np.hstack([scales.astype(np.uint8), codes.view(np.uint8)])
+    return base64.b64encode(packed.tobytes()).decode()

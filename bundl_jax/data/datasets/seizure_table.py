@@ -117,9 +117,12 @@ def _check_verdict(row: Row, event: Event | None) -> None:
         "yes": event is not None and event.confidence > MAYBE_CONFIDENCE,
         "maybe": event is not None and event.confidence < 1,
     }
-    if not agrees.get(row.text("verdict").lower()):
+    verdict = row.text("verdict").lower() if row.has("verdict") else ""
+    if verdict not in agrees:
+        raise UserError(f"{row.where}: verdict {verdict!r} is not yes, no or maybe. Correct it.")
+    if not agrees[verdict]:
         found = f"a seizure of confidence {event.confidence:g}" if event else "no seizure times"
         raise UserError(
-            f"{row.where} has the verdict {row.text('verdict')!r} and {found}. Make them agree "
+            f"{row.where} has the verdict {verdict!r} and {found}. Make them agree "
             "(yes: confidence 1; maybe: 0.5; no: no times), or clear the verdict."
         )

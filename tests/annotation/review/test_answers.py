@@ -43,6 +43,7 @@ def test_takes_what_a_spreadsheet_saves(tmp_path):
         ("a,P,R,,,,10,10", "row 3: the reviewed stretch"),
         ("a,P,R,1,2,1,0,10,no", "row 3 has the verdict 'no'"),
         ("a,P,R,,,,0,10,yes", "row 3 has the verdict 'yes'"),
+        ("a,P,R,,,,0,10,nope", "row 3: verdict 'nope' is not"),
         ("a,P,R,,,,0,10,no,2", "format version 2"),
     ],
 )
