@@ -33,12 +33,16 @@ class Outputs(NamedTuple):
         features: The classifier's input.
         divergence: KL from the embedding's distribution to N(0, I), where it has one.
         onsets: Evidence for where a seizure starts, from a network built to localize.
+        class_logits: One per class, background first, from a network that may have more than two.
+        layers: The output of each hidden layer, from a network that shows them.
     """
 
     logits: PerWindow
     features: Float[Array, "batch windows features"]
     divergence: PerWindow | None = None
     onsets: OnsetEvidence | None = None
+    class_logits: Float[Array, "batch windows classes"] | None = None
+    layers: tuple[Float[Array, "batch windows _"], ...] | None = None
 
     @classmethod
     def of_classes(

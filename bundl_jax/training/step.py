@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,6 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from bundl_jax.methods.base import Batch, Stage, Tree
 from bundl_jax.methods.losses import MeanAndZ, mc_dropout
-from bundl_jax.models import Architecture
 from bundl_jax.models.base import Detector, PerWindow, Signals, Variables
 
 _ADAM = optax.scale_by_adam()
@@ -68,11 +67,20 @@ class BoundNetwork:
         )
 
 
+class Buildable(Protocol):
+    """A hashable description of a network, such as `models.Architecture`."""
+
+    @property
+    def name(self) -> str: ...
+
+    def build(self, dtype: Any = ...) -> Detector: ...
+
+
 @dataclass(frozen=True)
 class Program:
     """What is compiled once; lanes that share it can run side by side."""
 
-    architecture: Architecture
+    architecture: Buildable
     stage: Stage
     dtype: str = "float32"
     dropout_chunk: int = 0

@@ -1,0 +1,186 @@
+"""A trained head: what it says about recordings, and its folder on disk."""
+
+import functools
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float32, Int
+
+from bundl_jax.annotation.active.pool import Embeddings, Offsets, checked_offsets, read_sequences
+from bundl_jax.annotation.active.settings import HeadSettings
+from bundl_jax.annotation.active.stages import Judged, LossPrediction, Waal
+from bundl_jax.errors import UserError, look_up, require
+from bundl_jax.methods.base import Tree
+from bundl_jax.methods.focal import Focal
+from bundl_jax.models.base import Mask, Signals, Variables
+from bundl_jax.models.embedding_head import HeadArchitecture
+from bundl_jax.storage import atomic_path, check_format_version, read_json, write_json
+from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.training.prediction import cover
+
+FORMAT_VERSION = 1
+
+_WINDOWS_PER_BATCH = 2048
+# Yoo and Kweon train jointly for 120 of their 200 epochs.
+_JOINT_SHARE = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A classifier of embeddings.
+
+    Attributes:
+        stage_name: How it was trained: `focal`, `loss_prediction` or `waal`.
+        sequence_windows: The length it was trained on; less than the settings' for short clips.
+        extra: The loss predictor's or the critic's weights.
+    """
+
+    settings: HeadSettings
+    stage_name: str
+    features: int
+    classes: int
+    sequence_windows: int
+    variables: Variables = field(default_factory=dict, repr=False)
+    extra: Tree = field(default_factory=dict, repr=False)
+
+    @property
+    def architecture(self) -> HeadArchitecture:
+        chosen = self.settings
+        widths = (chosen.projection_width, chosen.lstm_width, chosen.hidden_width)
+        return HeadArchitecture(self.features, self.classes, widths, chosen.dropout)
+
+    @property
+    def stage(self) -> Focal:
+        chosen, widths = self.settings, self.architecture.layer_widths
+        focal: dict[str, Any] = {"alpha": chosen.focal_alpha, "gamma": chosen.focal_gamma}
+        stages = (
+            Focal(**focal),
+            LossPrediction(**focal, layer_widths=widths, joint_epochs=_JOINT_SHARE * chosen.epochs),
+            Waal(**focal, layer_widths=widths),
+        )
+        return look_up("stage", self.stage_name, {stage.name: stage for stage in stages})
+
+    def first_weights(self, seed: int) -> tuple[Variables, Tree]:
+        """`variables` and `extra` before training."""
+        stage = self.stage
+        extra = stage.start()[0] if isinstance(stage, Judged) else {}
+        return self.architecture.init(jax.random.key(seed)), extra
+
+    def save(self, folder: str | Path) -> None:
+        """Writes a new folder, whole or not at all. It never overwrites one."""
+        folder, content = Path(folder), asdict(self)
+        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+            raise UserError(f"{folder} already exists; save the head to a new folder.")
+        with atomic_path(folder.resolve()) as partial:
+            save_tree(
+                partial / "weights", {key: content.pop(key) for key in ("variables", "extra")}
+            )
+            write_json(partial / "head.json", {"format_version": FORMAT_VERSION, **content})
+
+
+def load_head(folder: str | Path) -> Head:
+    path = Path(folder) / "head.json"
+    if not path.is_file():
+        raise UserError(f"{folder} has no head.json; give a folder that Head.save wrote.")
+    content = read_json(path)
+    version = content.pop("format_version", None) if isinstance(content, dict) else None
+    check_format_version(path, version, FORMAT_VERSION)
+    weights = load_tree(path.with_name("weights"))
+    try:
+        head = Head(HeadSettings(**content.pop("settings")), **content, **weights)
+        for name in ("features", "classes", "sequence_windows"):
+            value = content[name]
+            require(isinstance(value, int) and value > 0, name, value, "a whole number above 0")
+        expected = jax.eval_shape(lambda: head.first_weights(0))
+    except (KeyError, TypeError, UserError) as error:
+        raise UserError(f"{path} is damaged: {error}") from None
+    if jax.tree.map(np.shape, expected) != jax.tree.map(np.shape, (head.variables, head.extra)):
+        raise UserError(f"The weights in {folder} do not fit the head that {path.name} describes.")
+    return head
+
+
+@dataclass(frozen=True)
+class HeadPredictions:
+    """Per window.
+
+    Attributes:
+        probabilities: From one pass without dropout.
+        features: The classifier's input.
+        samples: Probabilities with dropout, if any were asked for.
+        verdict: The predicted loss (a rank, not a value) or the critic's score, if it has either.
+    """
+
+    probabilities: Float32[np.ndarray, "windows classes"]
+    features: Float32[np.ndarray, "windows width"]
+    samples: Float32[np.ndarray, "windows samples classes"] | None = None
+    verdict: Float32[np.ndarray, "windows"] | None = None
+
+
+def predict_head(
+    head: Head, embeddings: Embeddings, offsets: Offsets, samples: int = 0
+) -> HeadPredictions:
+    """The same input always gives the same result, dropout samples included.
+
+    A long recording is covered by overlapping sequences, and no sequence joins two recordings.
+    Beyond the result, only one batch is in memory.
+    """
+    offsets = checked_offsets(embeddings, offsets)
+    expected = f"{head.features}, as when the head was trained"
+    width = embeddings.shape[1]
+    require(width == head.features, "The width of the embeddings", width, expected)
+    require(samples >= 0, "samples", samples, "at least 0")
+    require(len(embeddings) > 0, "The number of windows", 0, "at least 1")
+
+    length = head.sequence_windows
+    sequences = np.concatenate([a + cover(b - a, length) for a, b in pairwise(offsets) if b > a])
+    # One size whatever the input, so that it is compiled once.
+    batch_size = max(1, _WINDOWS_PER_BATCH // length)
+    predict = functools.partial(
+        _predict,
+        head.architecture,
+        head.stage,
+        samples,
+        *jax.device_put((head.variables, head.extra)),
+    )
+    result: dict[str, np.ndarray] = {}
+    for first in range(0, len(sequences), batch_size):
+        rows = sequences[first : first + batch_size]
+        starts, stops, keep_from, keep_to = np.resize(rows, (batch_size, 4)).T
+        signals, mask, place = read_sequences(embeddings, starts, stops, length)
+        kept = mask & (keep_from[:, None] <= place) & (place < keep_to[:, None])
+        kept[len(rows) :] = False
+        for name, values in predict(signals, mask, first).items():
+            if name not in result:
+                result[name] = np.empty((len(embeddings), *values.shape[2:]), np.float32)
+            result[name][place[kept]] = np.asarray(values)[kept]
+    return HeadPredictions(**result)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _predict(
+    architecture: HeadArchitecture,
+    stage: Focal,
+    samples: int,
+    variables: Variables,
+    extra: Tree,
+    signals: Signals,
+    mask: Mask,
+    position: Int[Array, ""],
+) -> dict[str, Array]:
+    apply: Any = functools.partial(architecture.build().apply, variables)
+    decode = functools.partial(
+        apply, apply(signals, mask, False, method="encode"), mask, False, method="decode"
+    )
+    outputs = decode(None)
+    result = {"probabilities": jax.nn.softmax(outputs.class_logits), "features": outputs.features}
+    if samples:
+        keys = jax.random.split(jax.random.key(position, impl="threefry2x32"), samples)
+        logits = jax.vmap(lambda key: decode(key).class_logits, out_axes=2)(keys)
+        result["samples"] = jax.nn.softmax(logits)
+    if isinstance(stage, Judged):
+        result["verdict"] = stage.verdict(outputs, extra)
+    return result
