@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import scipy.io
@@ -120,7 +120,7 @@ def _load(path: Path, *variables: str) -> dict[str, Any]:
         raise UserError(f"Cannot read {path} ({error}). Download it again.") from None
 
 
-def _is_numeric(value: Any) -> bool:
+def _is_numeric(value: Any) -> TypeGuard[np.ndarray]:
     return isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
 
 
