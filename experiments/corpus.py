@@ -14,7 +14,7 @@ from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
 from bundl_jax.data.labels import merge_raters, undisputed_windows
 from bundl_jax.data.montages import MONTAGES, check_transfer
 from bundl_jax.data.preprocessing import Preprocessing
-from bundl_jax.data.recording import Corpus
+from bundl_jax.data.recording import Corpus, Recording
 from bundl_jax.data.selection import select
 from bundl_jax.data.splits import Split, make_splits
 from bundl_jax.errors import UserError, require_choice
@@ -22,11 +22,11 @@ from bundl_jax.simulation.corpus import simulate_corpus
 from bundl_jax.simulation.intracranial import simulate_intracranial
 from bundl_jax.simulation.label_noise import add_label_noise
 from bundl_jax.storage import fingerprint
+from experiments.configs.base import SIMULATED
 from experiments.settings import Settings, section
 
 logger = logging.getLogger(__name__)
 
-SIMULATED = ("simulated", "simulated_intracranial")
 
 _WARNINGS_AT_EACH_END = 6
 
@@ -73,11 +73,14 @@ class Data:
             raise UserError("No recording is as long as preprocessing.window_s; shorten it.")
         return WindowStore(prepared)
 
+    def labelled(self, noise: str) -> list[Recording]:
+        """The recordings with the one opinion that is trained on."""
+        return [add_label_noise(r, noise, self.settings["seed"]) for r in self._opinions]
+
     def labelling(self, noise: str, margin_s: float) -> Labelling:
         if (noise, margin_s) not in self._labellings:
-            noisy = [add_label_noise(r, noise, self.settings["seed"]) for r in self._opinions]
             self._labellings[noise, margin_s] = label_windows(
-                self.store, noisy, margin_s, self._scored
+                self.store, self.labelled(noise), margin_s, self._scored
             )
         return self._labellings[noise, margin_s]
 

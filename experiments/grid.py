@@ -14,6 +14,7 @@ from bundl_jax.models import LOCALIZERS, MODELS, Architecture
 from bundl_jax.simulation.label_noise import noise_direction
 from bundl_jax.storage import fingerprint
 from bundl_jax.training.settings import TrainSettings
+from experiments.configs.base import SIMULATED
 from experiments.settings import Settings, section
 
 # These change no trained model, so they are no axes and may change in a used workdir.
@@ -164,7 +165,8 @@ def _check_grid(settings: Settings) -> None:
 
 def _check_cell(cell: Cell) -> None:
     settings, train = cell.settings, cell.train
-    if any(stage.clean_labels for stage in cell.stages) and settings["data.dataset"] != "simulated":
+    is_simulated = settings["data.dataset"] in SIMULATED
+    if any(stage.clean_labels for stage in cell.stages) and not is_simulated:
         raise UserError(f"{cell.method} needs clean labels, which only simulated data has.")
     if any(stage.needs_sequences for stage in cell.stages) and train.sequence_windows == 1:
         raise UserError(f"{cell.method} judges whole events; set train.sequence_windows above 1.")

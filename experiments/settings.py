@@ -10,24 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from bundl_jax.errors import UserError
+from bundl_jax.run_config import flatten
 from bundl_jax.storage import default_cache_dir
-from experiments.configs.base import base_config
+from experiments.configs.base import SIMULATED, base_config
 
 Settings = Mapping[str, Any]
 
 _PACKAGE = Path(__file__).parent
 _PATHS = ("data.root", "data.cache_dir", "data.forward", "data.onset_table", "external.root")
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-
-
-def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in nested.items():
-        if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{name}.")
-        else:
-            flat[prefix + name] = value
-    return flat
 
 
 def nest(settings: Settings) -> dict[str, Any]:
@@ -140,7 +131,7 @@ def _resolve_paths(settings: dict[str, Any]) -> dict[str, Any]:
     settings["data.cache_dir"] = settings["data.cache_dir"] or str(default_cache_dir())
     for part in ("data", "external"):
         dataset, home = settings[f"{part}.dataset"], os.environ.get("BUNDL_DATA")
-        if home and dataset not in ("", "simulated") and not settings[f"{part}.root"]:
+        if home and dataset not in ("", *SIMULATED) and not settings[f"{part}.root"]:
             settings[f"{part}.root"] = str(Path(home) / dataset)
     for name in _PATHS:
         if settings[name]:

@@ -13,6 +13,7 @@ COMMANDS: dict[str, str] = {
     "predict": "Detect seizures in EDF files with a saved model.",
     "import-torch": "Turn a published PyTorch state dict into a saved model.",
     "agreement": "Measure how far several raters agree.",
+    "audit": "Rank the doubtful labels of a run, and write a page to review them.",
     "flops": "Count parameters and FLOPs per model and method.",
     "report": "Rebuild the report and tables of a run.",
     "score": "Give the SzCORE scores of detected seizures against true ones.",

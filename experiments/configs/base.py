@@ -13,6 +13,7 @@ from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.self_adapt import SelfAdapt
 from bundl_jax.training.settings import Runtime, TrainSettings
 
+SIMULATED = ("simulated", "simulated_intracranial")
 PAPER_MODELS = ("deepsoz", "cnn", "tgcn")
 PAPER_METHODS = ("cel", "bundl", "self_adapt", "nal")
 PAPER_LEARNING_RATES = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)

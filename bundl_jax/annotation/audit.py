@@ -1,0 +1,197 @@
+"""Which labels a network that never saw them doubts, and what it proposes in their place."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from scipy.special import logit
+
+from bundl_jax.data.labels import flatten_events, join_events
+from bundl_jax.data.recording import Event
+from bundl_jax.errors import require
+from bundl_jax.evaluation.events import detect_events, window_edges_s
+from bundl_jax.evaluation.predictions import RecordingPrediction
+from bundl_jax.methods.event_posterior import EventPosterior, ShiftPrior, event_posterior
+from bundl_jax.methods.label_errors import count_errors, fit_prior, no_counts, summarize_errors
+from bundl_jax.methods.losses import EPSILON
+
+TEMPERATURE = 0.25
+_EM_ROUNDS = 8
+# A detection is proposed as a missed seizure from this length, the shortest that clinicians count.
+_SHORTEST_SEIZURE_S = 10.0
+_SMOOTHING_S = 5.0
+# Log-odds by which a mark must stand out from its recording for the network to have noticed it.
+_CONTRAST = 2.0
+
+Trace = Float[np.ndarray, "windows"]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One doubtful label.
+
+    Attributes:
+        problem: `onset_early`, `onset_late`, `offset_early`, `offset_late`, `not_a_seizure` or
+            `missed`.
+        seconds: How much time is labelled wrongly, if so.
+        probability: That it is so, under the model. It is not calibrated.
+        given: The marked seizure; None if it was missed.
+        proposed: With both of its ends corrected; None if it is no seizure.
+    """
+
+    recording: str
+    problem: str
+    seconds: float
+    probability: float
+    given: Event | None
+    proposed: Event | None
+
+    @property
+    def note(self) -> str:
+        if self.problem == "not_a_seizure":
+            return "probably not a seizure"
+        if self.problem == "missed":
+            return "probably missed"
+        end, side = self.problem.split("_")
+        return f"{end} marked {self.seconds:.0f} s {side}"
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What was found.
+
+    Attributes:
+        doubts: Most expected seconds of wrong label first.
+        proposed: By recording, all its events with every doubt resolved as proposed.
+        errors: How the labels err on the whole, from `summarize_errors`.
+    """
+
+    doubts: list[Doubt]
+    proposed: dict[str, tuple[Event, ...]]
+    errors: dict[str, float]
+
+
+def audit(predictions: Sequence[RecordingPrediction], min_shift_s: float = 2.0) -> Audit:
+    """Judges the given `events` of each prediction; `clean_events` are never looked at.
+
+    Args:
+        predictions: Out of fold, one per recording, with one window step.
+        min_shift_s: A boundary that is off by less is left alone.
+    """
+    require(min_shift_s > 0, "min_shift_s", min_shift_s, "above 0")
+    judged = [p for p in predictions if len(p.probability)]
+    inputs = [_padded(p) for p in judged]
+    counts = no_counts()
+    for _ in range(_EM_ROUNDS):
+        prior = fit_prior(counts)
+        found = [jax.device_get(_count(*arrays, prior)) for arrays in inputs]
+        counts = jax.tree.map(lambda *each: np.sum(each, 0), no_counts(), *found)
+
+    doubts: list[Doubt] = []
+    proposed = {p.name: p.events for p in predictions}
+    for prediction, arrays in zip(judged, inputs, strict=True):
+        posterior = jax.device_get(_infer(*arrays, fit_prior(counts)))
+        own = list(_doubt_marks(prediction, posterior, min_shift_s))
+        own += _missed(prediction, _resolved(prediction.events, own))
+        proposed[prediction.name] = _resolved(prediction.events, own)
+        doubts += own
+    doubts.sort(key=lambda doubt: -doubt.probability * doubt.seconds)
+    return Audit(doubts, proposed, summarize_errors(counts, judged[0].step_s if judged else 1.0))
+
+
+_infer = jax.jit(functools.partial(event_posterior, trust=0.0))
+
+
+@jax.jit
+def _count(labels: Trace, evidence: Trace, mask: np.ndarray, prior: ShiftPrior) -> dict:
+    return count_errors(_infer(labels, evidence, mask, prior))
+
+
+def _padded(prediction: RecordingPrediction) -> tuple[Trace, Trace, np.ndarray]:
+    """Labels, evidence and mask, at one of few lengths so that little is compiled."""
+    labels = prediction.labels(prediction.events)
+    count = len(labels)
+    padding = max(1024, 1 << (count - 1).bit_length()) - count
+    arrays = labels, _evidence(prediction.probability, labels > 0), np.ones(count, bool)
+    return tuple(np.pad(array, (0, padding)) for array in arrays)  # type: ignore[return-value]
+
+
+def _evidence(probability: Trace, is_marked: np.ndarray) -> Trace:
+    log_odds = logit(np.clip(np.nan_to_num(probability, nan=0.5), EPSILON, 1 - EPSILON))
+    neutral = 0.0
+    if is_marked.any() and not is_marked.all():
+        # In some people a network sees seizures only faintly. If the marks stand out all the same,
+        # the evidence turns halfway between their level and the background's.
+        marked, background = np.median(log_odds[is_marked]), np.median(log_odds[~is_marked])
+        if marked - background > _CONTRAST:
+            neutral = min(0.0, (marked + background) / 2)
+    return (TEMPERATURE * (log_odds - neutral)).astype(np.float32)
+
+
+def _doubt_marks(
+    prediction: RecordingPrediction, posterior: EventPosterior, min_shift_s: float
+) -> Iterator[Doubt]:
+    count, marks = len(prediction.probability), posterior.marks
+    edges_s = window_edges_s(
+        count,
+        window_s=prediction.window_s,
+        step_s=prediction.step_s,
+        duration_s=prediction.duration_s,
+    )
+    events = join_events(prediction.events)
+    for number in np.unique(marks.number[marks.confidence > 0]):
+        territory = np.flatnonzero(marks.number == number)
+        first, last = marks.ends[:, territory[0]]
+        parts = [e for e in events if e.onset_s < edges_s[last + 1] and e.offset_s > edges_s[first]]
+        confidence = float(marks.confidence[territory[0]])
+        given = Event(parts[0].onset_s, parts[-1].offset_s, confidence)
+        supported = float(posterior.supported[territory[0]])
+        if supported < 0.5:
+            yield Doubt(
+                prediction.name, "not_a_seizure", given.duration_s, 1 - supported, given, None
+            )
+            continue
+        proposed, shifted = given, []
+        for index, end in enumerate(("onset", "offset")):
+            weights, times_s = posterior.ends[index, territory], edges_s[territory + index]
+            median_s = times_s[np.searchsorted(weights.cumsum(), weights.sum() / 2)]
+            shift_s = getattr(given, f"{end}_s") - median_s
+            # A window's edge can lie half a step from a mark that is right.
+            if abs(shift_s) >= max(min_shift_s, prediction.step_s):
+                beyond = np.sign(shift_s) * (getattr(given, f"{end}_s") - times_s) >= min_shift_s
+                problem = f"{end}_{'late' if shift_s > 0 else 'early'}"
+                probability = min(1.0, supported * float(weights[beyond].sum()))
+                shifted.append((problem, float(abs(shift_s)), probability))
+                proposed = replace(proposed, **{f"{end}_s": float(median_s)})
+        if proposed.duration_s > 0:
+            yield from (Doubt(prediction.name, *shift, given, proposed) for shift in shifted)
+
+
+def _missed(prediction: RecordingPrediction, known: Sequence[Event]) -> list[Doubt]:
+    detections = detect_events(
+        prediction.probability,
+        0.5,
+        smoothing_s=_SMOOTHING_S,
+        window_s=prediction.window_s,
+        step_s=prediction.step_s,
+        duration_s=prediction.duration_s,
+    )
+    return [
+        Doubt(prediction.name, "missed", e.duration_s, e.confidence, None, replace(e, confidence=1))
+        for e in detections
+        if e.duration_s >= _SHORTEST_SEIZURE_S
+        and not any(_overlap(e, other) for other in (*known, *prediction.events))
+    ]
+
+
+def _resolved(events: Sequence[Event], doubts: Sequence[Doubt]) -> tuple[Event, ...]:
+    doubted = [doubt.given for doubt in doubts if doubt.given]
+    kept = [event for event in events if not any(_overlap(event, other) for other in doubted)]
+    return flatten_events([*kept, *(doubt.proposed for doubt in doubts if doubt.proposed)])
+
+
+def _overlap(a: Event, b: Event) -> bool:
+    return a.onset_s < b.offset_s and b.onset_s < a.offset_s

@@ -1,0 +1,94 @@
+"""From a finished workdir to one cell's out-of-fold predictions, and the recordings behind them."""
+
+import logging
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bundl_jax.data.recording import Recording
+from bundl_jax.errors import UserError, look_up
+from bundl_jax.evaluation.predictions import RecordingPrediction, load_predictions
+from bundl_jax.reporting.study import read_results
+from experiments.corpus import Data
+from experiments.grid import Cell, expand
+from experiments.workdir import read_settings
+
+logger = logging.getLogger(__name__)
+
+# The less a method has learned the labels' errors, the better it can point them out.
+_PREFERRED_METHODS = ("boundary", "bundl")
+
+
+def choose_cell(workdir: Path, name: str = "") -> Cell:
+    """The named cell, or the one best suited to an audit. None that saw clean labels."""
+    folds = read_results(workdir).folds
+    finished = set(folds.loc[folds["status"] == "ok", "cell"])
+    cells = {
+        cell.id: cell
+        for cell in expand(read_settings(workdir))
+        if cell.id in finished and not any(stage.clean_labels for stage in cell.stages)
+    }
+    if not cells:
+        raise UserError(f"{workdir} has no finished cell that learned from the given labels.")
+    if name:
+        return look_up("cell", name, cells)
+    order = (*_PREFERRED_METHODS, *(cell.method for cell in cells.values()))
+    chosen = min(cells.values(), key=lambda cell: order.index(cell.method))
+    if len(cells) > 1:
+        logger.info("Using %s, of %d cells; --cell picks another.", chosen.id, len(cells))
+    return chosen
+
+
+def out_of_fold_predictions(workdir: Path, cell: Cell) -> list[RecordingPrediction]:
+    """For each recording, the mean over the repeats of what was predicted while it was tested."""
+    folds = read_results(workdir).folds
+    folds = folds[(folds["cell"] == cell.id) & (folds["status"] == "ok")]
+    repeats: dict[str, list[RecordingPrediction]] = defaultdict(list)
+    for path in folds["predictions_path"]:
+        for prediction in load_predictions(workdir / path):
+            repeats[prediction.name].append(prediction)
+    return [
+        replace(
+            found[0],
+            **{
+                name: np.mean([getattr(p, name) for p in found], axis=0)
+                for name in ("probability", "mc_probability", "uncertainty")
+            },
+        )
+        for _, found in sorted(repeats.items())
+    ]
+
+
+def labelled_recordings(
+    cell: Cell, predictions: list[RecordingPrediction], root: Path | None = None
+) -> list[Recording]:
+    """Those of the run, with the labels that it saw. If the corpus is gone, they have no signals.
+
+    Args:
+        root: Where the corpus is now.
+    """
+    settings = {**cell.settings, **({"data.root": str(root)} if root else {})}
+    try:
+        recordings = {r.name: r for r in Data(settings).labelled(cell.noise)}
+    except UserError as error:
+        if root:
+            raise
+        if cell.settings["data.crop_s"]:
+            raise UserError(f"{error} If the corpus has moved, give --root.") from None
+        logger.warning("The page will show no EEG; give --root if the corpus has moved. %s", error)
+        recordings = {
+            p.name: Recording(p.name, p.subject, p.duration_s, p.events) for p in predictions
+        }
+    changed = [
+        p.name
+        for p in predictions
+        if p.name not in recordings or recordings[p.name].events != p.events
+    ]
+    if changed:
+        raise UserError(
+            f"The recordings or labels have changed since the run, first at {changed[0]}. "
+            "Train on them in a new workdir, and audit that."
+        )
+    return list(recordings.values())
