@@ -134,8 +134,8 @@ SMALL = SwavSettings(
     projection_hidden=256,
     projection_size=64,
     prototypes=128,
-    queue_from_epoch=8,
+    queue_from_epoch=5,
     learning_rate=3e-3,
     batch_size=128,
-    epochs=15,
+    epochs=10,
 )

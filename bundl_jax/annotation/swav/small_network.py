@@ -27,8 +27,10 @@ class SmallNetwork(nn.Module):
             y = BatchNorm(name=f"norm{layer}")(y, jnp.array(True), train)
             x = nn.relu(y).reshape(len(x), -1, width)
         per_row = x.mean(1).reshape(batch, rows, -1)
-        # The maximum keeps a seizure on one channel from being averaged away.
-        return jnp.concatenate([per_row.mean(1), per_row.max(1)], axis=-1)
+        # The maximum keeps a seizure on one channel from being averaged away. It goes by index:
+        # the gradient of `max` looks for an equal value, and is NaN if XLA rounds a copy otherwise.
+        is_top = jnp.arange(rows)[:, None] == per_row.argmax(1, keepdims=True)
+        return jnp.concatenate([per_row.mean(1), (per_row * is_top).sum(1)], axis=-1)
 
 
 def _patches(x: Float[Array, "rows steps features"], length: int) -> Array:
