@@ -41,9 +41,9 @@ def query(
     """Unlabelled spans that add up to the budget, the best first. Without a head, random ones.
 
     Unlabelled gaps shorter than the minimum are never asked for. The list is empty only when
-    nothing else is left. Strategies that pick a set of windows, `random` among them, get spans up to
-    halfway between the minimum and the maximum length. Draws depend on `seed` and on how much is
-    labelled, so one seed serves all rounds.
+    nothing else is left. Strategies that pick a set of windows, `random` among them, get spans
+    up to halfway between the minimum and the maximum length. Draws depend on `seed` and on how much
+    is labelled, so one seed serves all rounds.
     """
     look_up("strategy", strategy, STRATEGIES)
     require(0 < budget_s < math.inf, "budget_s", budget_s, "above 0")
