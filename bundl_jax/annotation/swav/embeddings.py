@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from filelock import FileLock
 from jaxtyping import Array, Float, Float32
@@ -46,7 +47,8 @@ def embed(
 def features_of(
     settings: SwavSettings, variables: Variables, windows: Windows
 ) -> Float[Array, "batch features"]:
-    return network(settings).apply(variables, plain_images(windows, settings.image_size))
+    images = plain_images(windows, settings.image_size)
+    return jnp.asarray(network(settings).apply(variables, images))
 
 
 def _write(path: Path, backbone: Backbone, store: WindowStore) -> None:

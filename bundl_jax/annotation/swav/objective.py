@@ -35,5 +35,5 @@ def swapped_loss(
     """
     predictions = jax.nn.log_softmax(scores / temperature)
     pairs = -(assignments[:, :, None] * predictions[:, None]).sum(-1)
-    others = 1 - jnp.eye(*pairs.shape[1:])
+    others = 1 - jnp.eye(assignments.shape[1], scores.shape[1])
     return (pairs * others).sum((1, 2)) / others.sum()

@@ -4,6 +4,7 @@ Its folder holds `pretraining.json` (what is being trained), `epoch-N/` while it
 `backbone/` once it is done. Each appears whole or not at all.
 """
 
+import functools
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -94,13 +95,16 @@ def _train(
     state, losses = _resume(folder) or (initial_state(fresh_backbone(settings, seed), seed), [])
     state = placement.everywhere(state)
 
+    def load(order: np.ndarray, step: int) -> Any:
+        return placement.split(read(order[step]))
+
     with progress_bar() as bar:
         total, peak = settings.epochs * steps, settings.learning_rate
         task = bar.add_task("Pretraining", total=total, completed=len(losses) * steps)
         for epoch in range(len(losses), settings.epochs):
             rng = np.random.default_rng(stable_seed(seed, "swav", "order", epoch))
             order = rng.choice(len(windows), (steps, batch_size), replace=False)
-            batches = prefetch(lambda i, order=order: placement.split(read(order[i])), range(steps))
+            batches = prefetch(functools.partial(load, order), range(steps))
             step_losses = []
             for step, batch in enumerate(batches, epoch * steps):
                 rate = cosine_rate(peak, step, total)
