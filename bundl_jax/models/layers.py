@@ -60,6 +60,27 @@ def dropout(
     return jnp.where(keep, x / (1 - rate), 0)
 
 
+def hashed_dropout(
+    x: Float[Array, "batch windows ..."], rate: float, key: PRNGKeyArray | None
+) -> Float[Array, "batch windows ..."]:
+    """`dropout` for arrays so large that drawing their masks would cost as much as convolving them.
+
+    Each window draws two random words, and an element's draw is a hash of them and its position:
+    MurmurHash3's finalizer, which fuses into the loop that applies the mask.
+    """
+    if key is None or rate == 0:
+        return x
+    words = jax.vmap(lambda k: jax.random.bits(k, (x.shape[1], 2), jnp.uint32))(
+        jax.random.split(key, x.shape[0])
+    )
+    first, second = jnp.moveaxis(words, -1, 0).reshape(2, *x.shape[:2], *[1] * (x.ndim - 2))
+    position = jnp.arange(math.prod(x.shape[2:]), dtype=jnp.uint32).reshape(x.shape[2:])
+    draws = position * jnp.uint32(0x9E3779B9) + first
+    draws = (draws ^ (draws >> 16)) * jnp.uint32(0x85EBCA6B) + second
+    draws = (draws ^ (draws >> 13)) * jnp.uint32(0xC2B2AE35)
+    return jnp.where(draws >= jnp.uint32(int(rate * 2**32)), x / (1 - rate), 0)
+
+
 @jax.custom_vjp
 def matmul(x: Float[Array, "... inputs"], kernel: Float[Array, "inputs outputs"]) -> Array:
     return x @ kernel

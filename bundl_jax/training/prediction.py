@@ -17,6 +17,9 @@ from bundl_jax.models.base import Mask, OnsetEvidence, PerWindow, Signals, Varia
 _CONTEXT_SHARE = 1 / 6
 # About ten minutes of EEG are on the device at once.
 _VALUES_PER_BATCH = 600 * 19 * 200
+# Networks that judge each window alone and widen it so much that only a few, with their dropout
+# samples, fit in a CPU's cache.
+_WINDOWS_PER_BATCH = {"attention_cnn": 4}
 
 Trace = Float32[np.ndarray, "windows"]
 
@@ -50,12 +53,15 @@ def predict_windows(
     if not count:
         empty = np.empty(0, np.float32)
         return WindowPredictions(empty, empty, empty)
+    few = _WINDOWS_PER_BATCH.get(architecture.name)
+    if few:
+        sequence_windows = 1
     spans = cover(count, sequence_windows)
     # Rounding sizes up to a power of two keeps the number of compiled shapes small.
     length = min(sequence_windows, _power_of_two(max(count, 64)))
     window_shape = (len(architecture.channels), architecture.window_samples)
     most = max(1, _VALUES_PER_BATCH // (length * int(np.prod(window_shape))))
-    batch_size = min(most, _power_of_two(len(spans)))
+    batch_size = few or min(most, _power_of_two(len(spans)))
 
     variables = jax.device_put(variables)
     parts = []
