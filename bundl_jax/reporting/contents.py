@@ -8,8 +8,8 @@ from bundl_jax.evaluation.metrics import METRIC_COLUMNS, PATIENT_COLUMNS
 from bundl_jax.evaluation.statistics import cell_means, paired_differences
 from bundl_jax.reporting.findings import troubled_folds
 from bundl_jax.reporting.out_of_fold import OutOfFold
-from bundl_jax.reporting.quantities import HEADLINE
-from bundl_jax.reporting.study import BASELINE, COST_COLUMNS, Results, Study
+from bundl_jax.reporting.quantities import CALIBRATION, HEADLINE
+from bundl_jax.reporting.study import BASELINE, COST_COLUMNS, Cell, Results, Study
 from bundl_jax.reporting.tables import Table, estimates_table, values_table
 
 
@@ -27,18 +27,19 @@ _MEANS = {
     "szcore_samples": ("SzCORE sample scores", _starting("szcore_sample")),
     "calibration": (
         "Calibration, and window scores averaged over patients",
-        ("ece", "overconfidence_error", "brier", *_starting("patient")),
+        (*CALIBRATION, "temperature", *_starting("patient")),
     ),
     "localization": ("Onset-zone accuracy beside chance", _starting("localization")),
 }
 UNCERTAINTY_COLUMNS = ("z_right", "z_wrong", "z_interictal", "z_around_onset", "z_ictal")
+_EFFECTS = (*CALIBRATION, "auroc", "window_error")
 _TRANSITION_COLUMNS = ("estimated_0_to_1", "true_0_to_1", "estimated_1_to_0", "true_1_to_0")
 
 
 def study_tables(study: Study, analyses: Mapping[str, OutOfFold]) -> dict[str, Table]:
     """By name. A table with nothing to show has no rows."""
     results, cells = study.results, study.results.cells
-    means = cell_means(results.folds, ("threshold", *METRIC_COLUMNS))
+    means = cell_means(results.folds, ("threshold", "temperature", *METRIC_COLUMNS))
     localized = means.loc[means["metric"].str.startswith("localization") & (means["n"] > 0), "cell"]
     means = means[~means["metric"].str.startswith("localization") | means["cell"].isin(localized)]
     tables = [estimates_table(name, text, means, cells, of) for name, (text, of) in _MEANS.items()]
@@ -46,8 +47,14 @@ def study_tables(study: Study, analyses: Mapping[str, OutOfFold]) -> dict[str, T
     z_means = cell_means(uncertainty_by_fold(analyses), UNCERTAINTY_COLUMNS)
     patients = [found.patients.assign(cell=cell) for cell, found in analyses.items()]
     costs = study.costs[["cell", *COST_COLUMNS]]
+    pooled = pd.DataFrame([{"cell": cell, **found.calibration} for cell, found in analyses.items()])
+    by_method, by_treatment = results.baseline_pairs(), results.calibration_pairs()
+    plainest = " or ".join(dict.fromkeys(f"\u201c{cell.variant}\u201d" for _, cell in by_treatment))
     tables += [
-        _differences("paired_differences", results),
+        _differences("paired_differences", results, by_method),
+        _differences("calibration_differences", results, by_method, CALIBRATION),
+        _differences("calibration_effects", results, by_treatment, _EFFECTS, plainest),
+        values_table("calibration_pooled", "All test windows together, at 0.5", pooled, cells),
         estimates_table("uncertainty", "Mean z", z_means, cells, UNCERTAINTY_COLUMNS),
         values_table("label_transitions", "Label transitions", _transitions(analyses), cells),
         values_table("patients", "Patients", _stack(patients, ("cell", *PATIENT_COLUMNS)), cells),
@@ -58,7 +65,7 @@ def study_tables(study: Study, analyses: Mapping[str, OutOfFold]) -> dict[str, T
     external_means = cell_means(external.folds, HEADLINE)
     tables += [
         estimates_table("external", _MEANS["results"][0], external_means, external.cells, HEADLINE),
-        _differences("external_differences", external),
+        _differences("external_differences", external, external.baseline_pairs()),
     ]
     return {table.name: table for table in tables}
 
@@ -68,11 +75,16 @@ def uncertainty_by_fold(analyses: Mapping[str, OutOfFold]) -> pd.DataFrame:
     return _stack(parts, ("cell", "fold", *UNCERTAINTY_COLUMNS))
 
 
-def _differences(name: str, results: Results) -> Table:
-    pairs = [(cell.id, baseline.id) for cell, baseline in results.baseline_pairs()]
-    differences = paired_differences(results.folds, pairs, HEADLINE)
-    caption = f"Difference from {BASELINE}, with its 95% interval; * Holm-corrected p < 0.05"
-    return estimates_table(name, caption, differences, results.cells, HEADLINE)
+def _differences(
+    name: str,
+    results: Results,
+    pairs: Sequence[tuple[Cell, Cell]],
+    metrics: Sequence[str] = HEADLINE,
+    baseline: str = BASELINE,
+) -> Table:
+    differences = paired_differences(results.folds, [(a.id, b.id) for a, b in pairs], metrics)
+    caption = f"Difference from {baseline}, with its 95% interval; * Holm-corrected p < 0.05"
+    return estimates_table(name, caption, differences, results.cells, metrics)
 
 
 def _transitions(analyses: Mapping[str, OutOfFold]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bundl_jax.reporting.out_of_fold import OutOfFold
-from bundl_jax.reporting.quantities import QUANTITIES, counted
+from bundl_jax.reporting.quantities import CALIBRATION, QUANTITIES, counted
 from bundl_jax.reporting.study import BASELINE, Cell, Study
 
 SIGNIFICANCE = 0.05
@@ -20,6 +20,9 @@ _PHRASES = {
     "fpr_min_per_h": "false positives at the tuned threshold",
     "fpr_min_per_h_at_half": "false positives at 0.5",
     "latency_s": "latency",
+    "ece": "ECE",
+    "overconfidence_error": "overconfidence",
+    "brier": "Brier score",
 }
 
 
@@ -62,9 +65,22 @@ def compare_with_baseline(cells: Sequence[Cell], differences: pd.DataFrame) -> l
     ]
 
 
-def _verdict(differences: pd.DataFrame) -> str:
+def compare_calibration(cells: Sequence[Cell], effects: pd.DataFrame) -> list[Finding]:
+    """What dropout, averaging and temperature did, from the table `calibration_effects`."""
+    variant_of = {cell.id: cell.variant for cell in cells}
+    pairs = [effects[column].map(variant_of) for column in ("cell", "baseline")]
+    findings = []
+    for (variant, baseline), rows in effects.groupby(pairs, sort=False):
+        means = rows.groupby("metric")["mean"].mean()
+        parts = [f"{_PHRASES[m]} {QUANTITIES[m].text(means[m], signed=True)}" for m in CALIBRATION]
+        verdict = _verdict(rows, f"\u201c{baseline}\u201d")
+        findings.append(Finding(str(variant), verdict, f"Mean difference: {', '.join(parts)}."))
+    return findings
+
+
+def _verdict(differences: pd.DataFrame, baseline: str = BASELINE) -> str:
     if differences["p_holm"].isna().all():
-        return f"The folds are too few, or too alike, to test it against {BASELINE}."
+        return f"The folds are too few, or too alike, to test it against {baseline}."
     n_settings = differences["cell"].nunique()
     clear = differences[differences["p_holm"] < SIGNIFICANCE]
     directions = list(map(is_better, clear["metric"], clear["mean"]))
@@ -78,8 +94,8 @@ def _verdict(differences: pd.DataFrame) -> str:
         share = " ({} of {} settings)" if n_settings > 1 else ""
         parts = [", ".join(names) + share.format(n, n_settings) for n, names in by_count.items()]
         if parts:
-            sentences.append(f"Clearly {side} than {BASELINE}: {'; '.join(parts)}.")
-    return " ".join(sentences) or f"No clear difference from {BASELINE}."
+            sentences.append(f"Clearly {side} than {baseline}: {'; '.join(parts)}.")
+    return " ".join(sentences) or f"No clear difference from {baseline}."
 
 
 def _detail(differences: pd.DataFrame) -> str:

@@ -8,7 +8,13 @@ import pandas as pd
 from jaxtyping import Float
 
 from bundl_jax.errors import UserError
-from bundl_jax.evaluation.calibration import ReliabilityBins, deferral_curve, reliability_bins
+from bundl_jax.evaluation.calibration import (
+    ReliabilityBins,
+    calibration_metrics,
+    deferral_curve,
+    is_correct,
+    reliability_bins,
+)
 from bundl_jax.evaluation.event_metrics import as_spans
 from bundl_jax.evaluation.localization import OnsetMap, mean_onset_map
 from bundl_jax.evaluation.metrics import patient_metrics
@@ -18,6 +24,7 @@ from bundl_jax.evaluation.predictions import (
     load_predictions,
     scored_windows,
 )
+from bundl_jax.evaluation.statistics import defined_mean
 from bundl_jax.evaluation.uncertainty_analysis import (
     ASSUMPTIONS,
     label_transitions,
@@ -51,6 +58,7 @@ class OutOfFold:
     Attributes:
         examples: By fold, its first recording by name that holds a seizure (if any does).
         uncertainty: A row per fold, with a `z_*` column for each kind of window.
+        calibration: Of all its windows together, beside their accuracy at 0.5.
         deferral_error: At each of `DEFERRED_SHARES`.
         onset_maps: Of the first subjects by name.
     """
@@ -61,6 +69,7 @@ class OutOfFold:
     uncertainty: pd.DataFrame
     transitions: Transitions | None
     reliability: ReliabilityBins
+    calibration: dict[str, float]
     deferral_error: Float[np.ndarray, "points"]
     patients: pd.DataFrame
     onset_maps: dict[str, OnsetMap]
@@ -94,6 +103,7 @@ def _analyse(
 ) -> OutOfFold:
     pooled = sorted((p for fold in folds.values() for p in fold), key=lambda p: p.subject)
     probability, is_seizure = scored_windows(pooled)
+    correct = is_correct(probability, is_seizure)
     smoothing_s = float(study.option(cell, "evaluation.smoothing_s", 0))
     transitions = None
     if cell.method == "bundl":
@@ -114,6 +124,12 @@ def _analyse(
         uncertainty=pd.DataFrame(uncertainty).assign(cell=cell.id),
         transitions=transitions,
         reliability=reliability_bins(probability, is_seizure),
+        calibration={
+            **calibration_metrics(probability, is_seizure),
+            "accuracy": defined_mean(correct),
+            "sensitivity": defined_mean(correct[is_seizure]),
+            "specificity": defined_mean(correct[~is_seizure]),
+        },
         deferral_error=deferral_curve(probability, is_seizure, DEFERRED_SHARES),
         patients=patient_metrics(pooled),
         onset_maps=_first_onset_maps(pooled),

@@ -56,6 +56,8 @@ QUANTITIES = {
     "ece": Quantity("ECE", 3, False),
     "overconfidence_error": Quantity("Overconfidence", 3, False),
     "brier": Quantity("Brier", 3, False),
+    "temperature": _amount("Temperature", 2),
+    "accuracy": Quantity("Accuracy"),
     "patient_auroc": Quantity("Patient AUROC"),
     "patient_sensitivity": Quantity("Patient sensitivity", 2),
     "patient_specificity": Quantity("Patient specificity", 2),
@@ -95,6 +97,7 @@ HEADLINE = (
     "fpr_min_per_h_at_half",
     "latency_s",
 )
+CALIBRATION = ("ece", "overconfidence_error", "brier")
 
 
 def counted(number: int, noun: str) -> str:

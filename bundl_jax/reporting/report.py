@@ -7,7 +7,12 @@ import jinja2
 
 from bundl_jax.reporting.canvas import report_style, variant_colours
 from bundl_jax.reporting.contents import study_tables
-from bundl_jax.reporting.findings import cautions, compare_with_baseline, describe_study
+from bundl_jax.reporting.findings import (
+    cautions,
+    compare_calibration,
+    compare_with_baseline,
+    describe_study,
+)
 from bundl_jax.reporting.out_of_fold import analyse_predictions
 from bundl_jax.reporting.pictures import comparison_pictures, setting_pictures
 from bundl_jax.reporting.quantities import QUANTITIES
@@ -38,12 +43,15 @@ def build_report(workdir: Path) -> Path:
     with report_style():
         pictures = comparison_pictures(study, analyses, tables, colours)
         by_setting = setting_pictures(study, analyses, colours)
+    cells = study.results.cells
+    findings = compare_with_baseline(cells, tables["paired_differences"].data)
+    findings += compare_calibration(cells, tables["calibration_effects"].data)
     page = _TEMPLATES.get_template("report.html").render(
         title=workdir.resolve().name,
         study=study,
         baseline=BASELINE,
         overview=describe_study(study, analyses),
-        findings=compare_with_baseline(study.results.cells, tables["paired_differences"].data),
+        findings=findings,
         cautions=cautions(study, unreadable),
         unreadable=unreadable,
         with_transitions=[analysis for analysis in analyses.values() if analysis.transitions],

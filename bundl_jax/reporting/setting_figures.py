@@ -41,11 +41,12 @@ def loss_curves(
         rows["pretraining"], -phases.cumcount(ascending=False), phases.cumcount() + 1
     )
     rows["colour"] = rows["cell"].map(colour_of_cell).mask(rows["pretraining"], _PRETRAINING_COLOUR)
-    rows = rows.drop_duplicates(["colour", "repeat", "fold", "x", "train_loss"])
+    rows = rows.drop_duplicates(["repeat", "fold", "stage", "x", "train_loss", "validation_loss"])
     stages = list(rows.groupby([*lane, "stage"]).indices.values())
     colour = rows["colour"].to_numpy()
     ends = [stage[-1] for stage in stages]
 
+    xlabel = "Epochs since pretraining" if rows["pretraining"].any() else "Epoch"
     figure, axes = panels(2, 1.9)
     titles = {"train_loss": "Training loss", "validation_loss": "Validation loss"}
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
@@ -54,7 +55,7 @@ def loss_curves(
         lines = [points[stage] for stage in stages]
         ax.add_collection(LineCollection(lines, colors=list(colour[ends]), lw=1, alpha=0.75))
         ax.scatter(points[ends, 0], points[ends, 1], 7, list(colour[ends]), lw=0)
-        ax.set(title=title, xlabel="Epochs since pretraining")
+        ax.set(title=title, xlabel=xlabel)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         ax.grid(axis="y")
     return figure

@@ -11,16 +11,31 @@ import pandas as pd
 from bundl_jax.data.tables import read_table
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.metrics import METRIC_COLUMNS
-from bundl_jax.storage import check_format_version, read_json
+from bundl_jax.reporting.workdir_kind import holds_copilot
+from bundl_jax.run_config import read_run_config
 
 BASELINE = "cel"
 METHOD_ORDER = (BASELINE, "bundl", "self_adapt", "nal", "dul", "boundary", "oracle")
 
-_CONFIG_VERSION = 1
+# The axes that are meant to change calibration, with their values for an untreated network.
+CALIBRATION_AXES = {
+    "network.dropout": "0.0",
+    "evaluation.average_samples": "False",
+    "evaluation.temperature_scaling": "False",
+}
+
+_AXIS_PHRASES = {
+    ("network.dropout", "0.0"): "no dropout",
+    ("network.dropout", "None"): "dropout",
+    ("evaluation.average_samples", "False"): "",
+    ("evaluation.average_samples", "True"): "Monte Carlo",
+    ("evaluation.temperature_scaling", "False"): "",
+    ("evaluation.temperature_scaling", "True"): "temperature",
+}
 # Axes in these config groups leave the test recordings alone, so their values can share a figure.
-_VARIANT_GROUPS = ("method", "model", "train", "evaluation", *METHOD_ORDER)
+_VARIANT_GROUPS = ("method", "model", "network", "train", "evaluation", *METHOD_ORDER)
 _CELL_COLUMNS = ("cell", "model", "method", "noise")
-_RESULT_NUMBERS = ("learning_rate", "validation_loss", "threshold", *METRIC_COLUMNS)
+_RESULT_NUMBERS = ("learning_rate", "validation_loss", "threshold", "temperature", *METRIC_COLUMNS)
 _HISTORY_TEXTS = ("cell", "stage", "diverged")
 _HISTORY_NUMBERS = ("repeat", "fold", "learning_rate", "epoch", "train_loss", "validation_loss")
 COST_COLUMNS = (
@@ -86,6 +101,18 @@ class Results:
                 pairs.append((cell, closest))
         return pairs
 
+    def calibration_pairs(self) -> list[tuple[Cell, Cell]]:
+        """Each other cell with the least treated of those that differ only in calibration."""
+        families: dict[tuple[str, ...], list[Cell]] = {}
+        for cell in self.cells:
+            others = (value for name, value in cell.fields.items() if name not in CALIBRATION_AXES)
+            families.setdefault(tuple(others), []).append(cell)
+        pairs = []
+        for family in families.values():
+            plainest = min(family, key=_treatments)
+            pairs += [(cell, plainest) for cell in family if cell is not plainest]
+        return pairs
+
 
 @dataclass(frozen=True)
 class Study:
@@ -112,6 +139,11 @@ def by_setting(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
 
 
 def read_results(workdir: Path) -> Results:
+    if holds_copilot(workdir):
+        raise UserError(
+            f"{workdir} holds the co-pilot experiment, which has no out-of-fold predictions. "
+            "Give the workdir of a sweep."
+        )
     path = workdir / "results.csv"
     results = _arrange(_read_folds(path))
     if not results.cells:
@@ -122,15 +154,13 @@ def read_results(workdir: Path) -> Results:
 def read_study(workdir: Path) -> Study:
     """`Study.config` is flat, with dotted keys such as `cv.folds`."""
     results = read_results(workdir)
-    stored = read_json(workdir / "config.json")
-    version = stored.get("format_version") if isinstance(stored, dict) else None
-    check_format_version(workdir / "config.json", version, _CONFIG_VERSION)
+    stored = read_run_config(workdir)
     external = _read_folds(workdir / "external_results.csv", "dataset")
     # A model is scored on each dataset, so each is a setting of its own.
     external["cell"] = [f"{row.cell}@{row.dataset}" for row in external.itertuples()]
     return Study(
         workdir=workdir,
-        config=_flatten(stored.get("config", {})),
+        config=stored["config"],
         packages=stored.get("packages", {}),
         results=results,
         external=_arrange(external, "dataset"),
@@ -139,12 +169,8 @@ def read_study(workdir: Path) -> Study:
     )
 
 
-def _flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for name, value in config.items():
-        nested = isinstance(value, dict)
-        flat.update(_flatten(value, f"{prefix}{name}.") if nested else {prefix + name: value})
-    return flat
+def _treatments(cell: Cell) -> list[bool]:
+    return [cell.fields.get(name, plain) != plain for name, plain in CALIBRATION_AXES.items()]
 
 
 def _is_true(texts: pd.Series) -> pd.Series:
@@ -206,6 +232,8 @@ def _read_folds(path: Path, *further_keys: str) -> pd.DataFrame:
 
 def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
     axes = [name for name in folds if "." in name or name == "seed"]
+    # Calibration's come last, in the order in which they are applied.
+    axes.sort(key=lambda name: [*CALIBRATION_AXES].index(name) if name in CALIBRATION_AXES else -1)
     grid = folds.sort_index().drop_duplicates("cell").set_index("cell")
     grid = grid[[*_CELL_COLUMNS[1:], *axes, *further_keys]]
     varying = [name for name in axes if grid.groupby("method")[name].nunique().max() > 1]
@@ -213,7 +241,12 @@ def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
     of_setting = ["noise", *(name for name in varying if name not in of_variant), *further_keys]
 
     def describe(fields: Mapping[str, str], names: Sequence[str]) -> list[str]:
-        return [f"{name.rpartition('.')[2]} {fields[name]}" for name in names if fields[name]]
+        phrases = (
+            _AXIS_PHRASES.get((name, fields[name]), f"{name.rpartition('.')[2]} {fields[name]}")
+            for name in names
+            if fields[name]
+        )
+        return [phrase for phrase in phrases if phrase]
 
     cells = [
         Cell(
@@ -231,6 +264,7 @@ def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
             models.index(cell.fields["model"]),
             settings.index(cell.setting),
             methods.index(cell.method),
+            _treatments(cell),
         )
     )
     return Results(folds, tuple(cells))

@@ -18,20 +18,29 @@ _HEADERS = {
     "fpr_min_per_h_at_half": "FP min/h\nat 0.5",
     "latency_s": "Latency\ns",
 }
+# For a grid that varies what calibrates.
+_CALIBRATION_HEADERS = {
+    "auroc": "AUROC",
+    "window_error": "Window\nerror %",
+    "ece": "ECE",
+    "overconfidence_error": "Over-\nconf.",
+    "brier": "Brier",
+}
 
 
 def summary_table(workdir: Path) -> Table:
     """Each cell's means over its folds, in 80 columns."""
     results = read_results(Path(workdir))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-    table.add_column("Method", overflow="fold", max_width=27)
-    for header in _HEADERS.values():
+    headers, width = (_CALIBRATION_HEADERS, 42) if results.calibration_pairs() else (_HEADERS, 27)
+    table.add_column("Method", overflow="fold", max_width=width)
+    for header in headers.values():
         table.add_column(header, justify="right", no_wrap=True)
-    means = results.folds.groupby("cell")[list(_HEADERS)].mean()
+    means = results.folds.groupby("cell")[list(headers)].mean()
     for setting, cells in by_setting(results.cells).items():
         table.add_row(Text(setting, style="bold"))
         for cell in cells:
-            values = (QUANTITIES[name].text(means.at[cell.id, name]) for name in _HEADERS)
+            values = (QUANTITIES[name].text(means.at[cell.id, name]) for name in headers)
             table.add_row(Padding(Text(cell.variant), (0, 0, 0, 2)), *values)
 
     n_splits = results.folds.groupby(["repeat", "fold"]).ngroups
