@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 from bundl_jax import console
+from bundl_jax.annotation.review import source_name
 from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
 from bundl_jax.data.datasets.kaggle import ClipSource
 from bundl_jax.data.edf import EdfSource, signal_warnings
@@ -66,18 +67,22 @@ def _check_signals(
 ) -> tuple[set[str], list[str]]:
     """The names of the recordings that open in the montage, and what opening them showed."""
     usable, findings = set(), []
-    sources = {r.name: r.source for r in recordings if isinstance(r.source, EdfSource | ClipSource)}
+    # The stretches of a file share its source, which is opened and scanned once.
+    sources = defaultdict(list)
+    for recording in recordings:
+        if isinstance(recording.source, EdfSource | ClipSource):
+            sources[recording.source].append(recording.name)
     if not sources:
         return set(), []
     with console.progress_bar() as progress:
-        for name, source in progress.track(sources.items(), description="Opening signals"):
+        for source, names in progress.track(sources.items(), description="Opening signals"):
             try:
                 signal = source.open(montage, interpolate)
                 found = [*signal.warnings, *(signal_warnings(signal) if scan else ())]
             except UserError as error:
                 findings.append(f"{error}{_other_montages(source, montage)}")
                 continue
-            usable.add(name)
+            usable.update(names)
             findings += [f"{source.path}: {warning}" for warning in found]
     return usable, findings
 
@@ -98,6 +103,7 @@ def _describe(recording: Recording, usable: bool) -> dict[str, Any]:
     return {
         "name": recording.name,
         "subject": recording.subject,
+        "start_s": recording.start_s,
         "duration_s": None if math.isnan(recording.duration_s) else recording.duration_s,
         "seizures": [[event.onset_s, event.offset_s] for event in recording.events],
         "seizure_raters": [event.rater for event in recording.events],
@@ -127,6 +133,8 @@ def _print_summary(
 
     subjects = {recording.subject for recording in corpus.recordings}
     lines = ["", f"Usable: the signals are there and open in the {montage} montage."]
+    if crops := sum(source_name(recording) != recording.name for recording in corpus.recordings):
+        lines.append(f"Length is that of the reviewed time. Stretches cut from files: {crops}.")
     if unknown := sum(math.isnan(recording.duration_s) for recording in corpus.recordings):
         lines.append(f"+: without recordings of unknown length ({unknown}).")
     if unlabelled := sum(not recording.is_labelled for recording in corpus.recordings):
@@ -147,12 +155,16 @@ def _totals(recordings: Sequence[Recording], usable: set[str]) -> list[str]:
     minutes, seconds = divmod(round(sum(known_s)), 60)
     events = [event for recording in recordings for event in recording.events]
     return [
-        str(len(recordings)),
-        str(sum(recording.name in usable for recording in recordings)),
+        str(_count_files(recordings)),
+        str(_count_files([recording for recording in recordings if recording.name in usable])),
         f"{minutes // 60}:{minutes % 60:02}:{seconds:02}{'+' * (len(known_s) < len(recordings))}",
         f"{len(events):,}",
         f"{sum(event.duration_s for event in events):,.0f}",
     ]
+
+
+def _count_files(recordings: Sequence[Recording]) -> int:
+    return len(set(map(source_name, recordings)))
 
 
 def _printable(text: str) -> str:

@@ -56,6 +56,18 @@ def test_the_scan_finds_a_flat_electrode(inspect, tmp_path):
     assert "Flat signal in Fp1 during 4 s" in inspect(path, "--scan")
 
 
+def test_the_stretches_of_a_file_are_one_file_and_one_scan(inspect, tmp_path, monkeypatch):
+    write_edf(tmp_path / "a.edf", duration_s=12)
+    rows = ["file,onset,offset,reviewed_from,reviewed_to", "a,,,0,2", "a,6,7,5,9", "a,,,10,11"]
+    (tmp_path / "t.csv").write_text("\n".join(rows))
+    scans = []
+    monkeypatch.setattr("bundl_jax.cli.inspect.signal_warnings", lambda s: scans.append(s) or [])
+    recordings = inspect(tmp_path, "--json", "--scan")["recordings"]
+    assert [(r["start_s"], r["usable"]) for r in recordings] == [(0, True), (5, True), (10, True)]
+    assert len(scans) == 1
+    assert "Total 1 1 0:00:07 1 1" in " ".join(inspect(tmp_path).split())
+
+
 def test_reader_options_are_flags_and_names_stay_text(inspect, tmp_path):
     table = tmp_path / "t.csv"
     table.write_text("file;onset;offset\n[red]a\x1b[2J;1.200;1.300\n")
