@@ -14,6 +14,7 @@ COMMANDS: dict[str, str] = {
     "import-torch": "Turn a published PyTorch state dict into a saved model.",
     "agreement": "Measure how far several raters agree.",
     "audit": "Rank the doubtful labels of a run, and write a page to review them.",
+    "annotate": "Label recordings in rounds, with a model choosing what to review.",
     "flops": "Count parameters and FLOPs per model and method.",
     "report": "Rebuild the report and tables of a run.",
     "score": "Give the SzCORE scores of detected seizures against true ones.",

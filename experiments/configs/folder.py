@@ -3,7 +3,8 @@
     bundl inspect DIR
     python -m experiments.run --config=configs/folder.py --config.data.root=DIR
 
-For bipolar recordings, add --config.preprocessing.montage=double_banana.
+For bipolar recordings, add --config.preprocessing.montage=double_banana. For labels from
+`bundl annotate`, its `export` prints the whole command.
 """
 
 from ml_collections import ConfigDict

@@ -43,12 +43,7 @@ def recognises(files: Files) -> bool:
 def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
     if options.decimal_mark not in ("", ".", ","):
         raise UserError(f"decimal_mark is {options.decimal_mark!r}. Use '.' or ','.")
-    signals: dict[str, Path] = {}
-    for path in files.named(SIGNAL_PATTERN):
-        name = path.relative_to(files.root).with_suffix("").as_posix()
-        if signals.setdefault(name, path) != path:
-            raise UserError(f"{signals[name]} and {path} share a name. Rename one.")
-
+    signals = signals_by_name(files)
     tables, refusals = _find_tables(files, options, corpus)
     if len(tables) > 1:
         raise UserError(
@@ -64,6 +59,16 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
                 raise refusal
     for refusal in refusals.values():
         corpus.warn(f"Not used as a seizure table: {refusal}")
+
+
+def signals_by_name(files: Files) -> dict[str, Path]:
+    """A recording's name is its path within the folder, without the suffix."""
+    signals: dict[str, Path] = {}
+    for path in files.named(SIGNAL_PATTERN):
+        name = path.relative_to(files.root).with_suffix("").as_posix()
+        if signals.setdefault(name, path) != path:
+            raise UserError(f"{signals[name]} and {path} share a name. Rename one.")
+    return signals
 
 
 def _find_tables(
@@ -115,7 +120,7 @@ def _add_from_table(
     for column in table.columns.intersection(["subject", "rater"]):
         table[column] = _unify_spellings(list(table[column]), corpus)
 
-    index = _FileIndex(list(signals), _BIDS_ENDINGS if reviewed_only else ())
+    index = FileIndex(list(signals), _BIDS_ENDINGS if reviewed_only else ())
     by_name = defaultdict(list)
     for row in seizure_rows(path, table, options.decimal_mark):
         by_name[index.name(row)].append(row)
@@ -183,10 +188,10 @@ def _subject(name: str, found: Sequence[Row], corpus: CorpusBuilder) -> str:
     return subject
 
 
-class _FileIndex:
+class FileIndex:
     """Finds the recording that a row means: by name or path, in any case, suffix or not."""
 
-    def __init__(self, names: Sequence[str], optional_endings: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], optional_endings: Sequence[str] = ()) -> None:
         self._optional_endings = optional_endings
         self._by_last_part: dict[str, list[str]] = defaultdict(list)
         self._absent: dict[str, str] = {}

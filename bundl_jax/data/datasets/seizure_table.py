@@ -29,7 +29,7 @@ SPELLINGS = {
     "duration": ("duration",),
 }
 _UNITS = ("", "_s", "_sec", "_seconds", "(s)", "_(s)", "_[s]", "_(sec)", "_(seconds)", "_(h:mm:ss)")
-_ALIASES = {
+ALIASES = {
     spelling + unit: column
     for column, spellings in (SPELLINGS | {name: (name,) for name in REVIEWED}).items()
     for spelling in spellings
@@ -41,7 +41,7 @@ def read_seizure_table(
     path: Path, encoding: str, warn: Callable[[str], None], also_required: Sequence[str] = ()
 ) -> pd.DataFrame:
     required = ("file", "onset", *also_required)
-    table = read_table(path, required, aliases=_ALIASES, encoding=encoding, warn=warn)
+    table = read_table(path, required, aliases=ALIASES, encoding=encoding, warn=warn)
     if "offset" not in table and "duration" not in table:
         raise UserError(f"{path} has no column 'offset' or 'duration'. Add or rename one.")
     return table

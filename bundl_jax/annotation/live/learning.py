@@ -1,0 +1,61 @@
+"""Training the head on a project's labels, and what it then says."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float32
+from scipy.special import entr
+
+from bundl_jax.annotation.active import SMALL_HEAD, Head, Pool, load_head, predict_head, train_head
+from bundl_jax.annotation.live.journal import head_folder
+from bundl_jax.annotation.live.project import Project
+from bundl_jax.annotation.live.reviews import Review, WindowLabels
+from bundl_jax.errors import UserError
+from bundl_jax.storage import default_cache_dir, remove
+from bundl_jax.training.devices import cache_compilations, keep_freed_memory
+
+logger = logging.getLogger(__name__)
+
+
+def set_up_jax() -> None:
+    """Every round is a new process, which would otherwise compile the same programs again."""
+    keep_freed_memory()
+    cache_compilations(default_cache_dir())
+
+
+def make_pool(project: Project, labels: WindowLabels) -> Pool:
+    path = project.embeddings_path
+    try:
+        embeddings = np.load(path, mmap_mode="r")
+    except (ValueError, EOFError):
+        embeddings = np.empty(0)
+    if len(embeddings) != project.n_windows:
+        raise UserError(f"{path} is damaged. Delete it; `bundl annotate init` then makes it again.")
+    targets = np.stack([1 - labels.seizure, labels.seizure], axis=1)
+    return Pool(embeddings, project.offsets, targets, labels.reviewed)
+
+
+def current_head(project: Project, history: Sequence[Review], pool: Pool) -> Head:
+    """Loads the head of these labels, or else trains and saves it."""
+    folder = head_folder(project, history)
+    if folder.exists():
+        try:
+            return load_head(folder)
+        except UserError as error:
+            logger.warning("%s It is trained again.", error)
+            remove(folder)
+    logger.info("Training the head on %d s of labels.", pool.labelled.sum())
+    head = train_head(pool, SMALL_HEAD, project.options.strategy, project.options.seed)
+    head.save(folder)
+    for older in set(folder.parent.iterdir()) - {folder}:
+        remove(older)
+    return head
+
+
+def predict(head: Head, pool: Pool) -> Float32[np.ndarray, "2 windows"]:
+    """The probability of seizure, and the mean entropy of the dropout samples in bits."""
+    said = predict_head(head, pool.embeddings, pool.offsets, head.settings.samples)
+    assert said.samples is not None
+    uncertainty = entr(said.samples).sum(-1).mean(-1) / np.log(2)
+    return np.stack([said.probabilities[:, 1], uncertainty]).astype(np.float32)

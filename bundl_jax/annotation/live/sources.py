@@ -1,0 +1,164 @@
+"""The user's recordings, which are only ever read: finding them, and knowing them again."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bundl_jax.annotation.live.project import Options, Project, SignalFile
+from bundl_jax.console import progress_bar
+from bundl_jax.data.datasets import DATASETS, read_corpus
+from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files, list_files
+from bundl_jax.data.datasets.folder import FileIndex, signals_by_name
+from bundl_jax.data.datasets.rows import rows
+from bundl_jax.data.datasets.seizure_table import ALIASES
+from bundl_jax.data.derivation import name_a_few
+from bundl_jax.data.edf import EdfSource, read_header
+from bundl_jax.data.recording import Recording
+from bundl_jax.data.tables import read_table
+from bundl_jax.data.text import match_key
+from bundl_jax.errors import UserError
+
+logger = logging.getLogger(__name__)
+
+
+def survey(data: Path, options: Options) -> tuple[SignalFile, ...]:
+    """The EDF files to annotate, with their subjects and checksums."""
+    if not data.exists():
+        raise UserError(f"There is no folder or file {data}. Check --data.")
+    files = list_files(data)
+    if not files.named(SIGNAL_PATTERN):
+        raise UserError(f"{data} holds no EDF or BDF file, and only those can be annotated.")
+    signals, subjects = _read_layout(data, files, options.dataset)
+    if options.subjects:
+        subjects |= _read_subjects(Path(options.subjects), list(signals))
+    with progress_bar() as bar:
+        tracked = bar.track(signals.items(), description="Reading files")
+        described = [
+            _describe(files.root, path, subjects.get(name, name)) for name, path in tracked
+        ]
+    if not (usable := tuple(filter(None, described))):
+        raise UserError(f"No file in {data} has usable signals; see `bundl inspect`.")
+    if alone := [file.name for file in usable if file.name not in subjects]:
+        logger.warning(
+            "Files without a subject (%d): %s. Each counts as a person of its own, so training on "
+            "the export may test on people it has seen. --subjects takes a table of them.",
+            len(alone),
+            name_a_few(alone),
+        )
+    return usable
+
+
+def find_trouble(project: Project) -> str:
+    """A sentence on the files that are gone or have changed; "" if all are as they were."""
+    root = project.data_folder
+    gone = [file.path for file in project.files if not (root / file.path).is_file()]
+    if gone:
+        return (
+            f"{len(gone)} of the {len(project.files)} recordings are not in {root}: "
+            f"{name_a_few(gone)}. Put them back, or give query or export their folder as --data."
+        )
+    if changed := [file.path for file in project.files if not _is_same(root / file.path, file)]:
+        return (
+            f"Recordings in {root} differ from those that the project started with: "
+            f"{name_a_few(changed)}. Restore them, or give query or export the originals as --data."
+        )
+    return ""
+
+
+def locate(project: Project, data: Path | None) -> Project:
+    """Insists that the recordings are as they were, in `data` if given, and remembers where."""
+    found = project
+    if data is not None:
+        found = replace(project, options=replace(project.options, data=str(data)))
+    if trouble := find_trouble(found):
+        raise UserError(trouble)
+    # A copy has other times, and would be read through by every command.
+    root = found.data_folder
+    files = (replace(f, modified_ns=(root / f.path).stat().st_mtime_ns) for f in found.files)
+    found = replace(found, files=tuple(files))
+    if found != project:
+        found.save()
+    return found
+
+
+def _read_layout(data: Path, files: Files, dataset: str) -> tuple[dict[str, Path], dict[str, str]]:
+    """Paths and subjects by name. Of a plain folder, every EDF counts, whatever its tables say."""
+    signals = signals_by_name(files)
+    names = {path: name for name, path in signals.items()}
+    try:
+        corpus = read_corpus(data, dataset or None)
+    except UserError as error:
+        layouts = [dataset] if dataset else [n for n, d in DATASETS.items() if d.recognises(files)]
+        if layouts != ["folder"]:
+            raise
+        logger.info("No labels or subjects were taken from the folder: %s", error)
+        return signals, {}
+    _mention_labels(corpus.recordings)
+    known = {names[r.source.path]: r for r in corpus.recordings if isinstance(r.source, EdfSource)}
+    if corpus.name == "folder":
+        return signals, {name: r.subject for name, r in known.items() if r.subject != name}
+    if others := [name for name in signals if name not in known]:
+        logger.warning(
+            "Files that the %s reader leaves out (%d): %s. --dataset folder takes them all.",
+            corpus.name,
+            len(others),
+            name_a_few(others),
+        )
+    return {name: signals[name] for name in known}, {name: r.subject for name, r in known.items()}
+
+
+def _mention_labels(recordings: Iterable[Recording]) -> None:
+    if count := sum(len(recording.events) for recording in recordings):
+        logger.warning(
+            "Seizures that the corpus already marks (%d) are neither used nor shown. To start from "
+            "labels, submit them as a table with reviewed_from and reviewed_to.",
+            count,
+        )
+
+
+def _read_subjects(path: Path, names: Sequence[str]) -> dict[str, str]:
+    index, known = FileIndex(names), set(names)
+    subjects: dict[str, str] = {}
+    spellings: dict[str, str] = {}
+    for row in rows(path, read_table(path, ("file", "subject"), aliases=ALIASES), ()):
+        name = index.name(row)
+        if name not in known:
+            raise UserError(f"{row.where} names {name!r}, which is not in the data. Correct it.")
+        if not row.has("subject"):
+            raise UserError(f"{row.where} has no subject. Fill it in, or delete the row.")
+        subject = spellings.setdefault(match_key(row.text("subject")), row.text("subject"))
+        if subjects.setdefault(name, subject) != subject:
+            raise UserError(
+                f"{row.where} gives {name} the subject {subject!r}, and an earlier row "
+                f"{subjects[name]!r}. Correct one."
+            )
+    return subjects
+
+
+def _describe(root: Path, path: Path, subject: str) -> SignalFile | None:
+    try:
+        header = read_header(path)
+    except UserError as error:
+        logger.warning("Left out: %s", error)
+        return None
+    if not header.labels or header.duration_s < 1:
+        logger.warning("Left out: %s holds less than a second of signal.", path)
+        return None
+    status, relative = path.stat(), path.relative_to(root).as_posix()
+    return SignalFile(
+        relative, subject, header.duration_s, status.st_size, status.st_mtime_ns, _checksum(path)
+    )
+
+
+def _is_same(path: Path, file: SignalFile) -> bool:
+    status = path.stat()
+    return status.st_size == file.n_bytes and (
+        status.st_mtime_ns == file.modified_ns or _checksum(path) == file.sha256
+    )
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
