@@ -10,7 +10,7 @@ import numpy as np
 from bundl_jax.annotation.live import journal
 from bundl_jax.annotation.live.export import training_command, write_labels
 from bundl_jax.annotation.live.project import Project, changing
-from bundl_jax.annotation.live.reviews import Review, label_windows
+from bundl_jax.annotation.live.reviews import UNNAMED, Review, label_windows
 from bundl_jax.annotation.live.rounds import Round, add_round, pending, read_rounds
 from bundl_jax.annotation.live.sources import find_trouble, locate
 from bundl_jax.annotation.live.submission import Sorted, read_reviews, sort_out
@@ -51,6 +51,7 @@ def submit(folder: Path, table: Path, rater: str = "", restore: bool = False) ->
         found = sort_out(reviews, history, restore)
         if found.new:
             _mention_unasked(project, found.new)
+            _mention_newcomers(found.new, history)
             journal.append(project, found.new, table)
             logger.info("The answers are stored.")
         _retrain(project, journal.read_history(project))
@@ -77,6 +78,13 @@ def _retrain(project: Project, history: Sequence[Review]) -> None:
 
         learning.set_up_jax()
         learning.current_head(project, history, learning.make_pool(project, labels))
+
+
+def _mention_newcomers(reviews: Sequence[Review], history: Sequence[Review]) -> None:
+    """A mistyped name would turn a correction into a second opinion."""
+    if earlier := {review.rater for review in history} - {UNNAMED}:
+        for rater in sorted({review.rater for review in reviews} - earlier - {UNNAMED}):
+            logger.warning("%r counts as a new rater, beside %s.", rater, sorted(earlier))
 
 
 def _mention_unasked(project: Project, reviews: Sequence[Review]) -> None:

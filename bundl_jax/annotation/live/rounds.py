@@ -108,7 +108,8 @@ def add_round(
 def _item(question: Question, trace: Trace | None) -> ReviewItem:
     file, from_s, to_s, chosen_by = question
     note = _NOTES.get(chosen_by, f"chosen by {chosen_by}")
-    return ReviewItem(file, from_s, to_s, proposed=trace and _proposal(question, trace), note=note)
+    proposed = _proposal(question, trace) if trace else None
+    return ReviewItem(file, from_s, to_s, proposed=proposed, note=note)
 
 
 def _proposal(question: Question, trace: Trace) -> Event | None:

@@ -53,7 +53,7 @@ def read_reviews(
     stretches: dict[tuple[str, str, float, float], list[Review]] = defaultdict(list)
     other_subject = ""
     for answer in read_answers(path):
-        name = answer.rater or rater.strip() or UNNAMED
+        name = " ".join((answer.rater or rater).split()) or UNNAMED
         row = _checked(project, index, answer, spellings.setdefault(match_key(name), name))
         siblings = stretches[row.file, row.rater, row.from_s, row.to_s]
         for sibling in siblings:

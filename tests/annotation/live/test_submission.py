@@ -28,7 +28,7 @@ def labels(annotate):
 def test_a_maybe_is_half_and_raters_are_averaged_where_they_looked(annotate):
     annotate.submit(f"{A},AB,12,16,0.5,10,18")
     assert labels(annotate) == [None] * 2 + [0] * 2 + [0.5] * 4 + [0] * 2 + [None] * 4
-    annotate.submit(f"{A},CD,14,20,1,14,20")
+    assert "'CD' counts as a new rater" in annotate.submit(f"{A},CD,14,20,1,14,20").err
     assert labels(annotate)[4:] == [0.5, 0.5, 0.75, 0.75, 0.5, 0.5, 1, 1, None, None]
     found = annotate.status("reviewed_s", "seizures", "seizure_s", "disputed_s", "raters")
     assert found == (10, 1, 8, 4, {"AB": 8, "CD": 6})
