@@ -1,9 +1,9 @@
-"""Runs a sweep.
+"""Runs a sweep, or the co-pilot experiment.
 
     python -m experiments.run --config=configs/chbmit.py --config.data.root=DIR --workdir=OUT
 
-Set any config field with --config.FIELD=VALUE; docs/configuration.md lists them. The same command
-resumes an interrupted run.
+Set any config field with --config.FIELD=VALUE; docs/configuration.md and docs/copilot.md list them.
+The same command resumes an interrupted run.
 """
 
 import argparse
@@ -14,9 +14,12 @@ from rich.console import Console
 
 from bundl_jax import console
 from bundl_jax.errors import UserError
+from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.summary import summary_table
+from bundl_jax.reporting.workdir_kind import is_copilot
 from bundl_jax.training import hosts
 from bundl_jax.training.devices import cache_compilations, keep_freed_memory
+from experiments.copilot.experiment import Copilot
 from experiments.settings import find_config, load_settings
 from experiments.sweep import Sweep
 
@@ -30,13 +33,13 @@ def main(argv: Sequence[str] | None = None) -> None:
         workdir = args.workdir or Path("runs") / "_".join(filter(None, (path.stem, variant)))
         hosts.connect(args.coordinator, args.num_processes, args.process_id)
         with hosts.together("start"):
-            sweep = Sweep(settings, workdir)
+            experiment = (Copilot if is_copilot(settings) else Sweep)(settings, workdir)
         if args.dry_run:
-            print(f"{sweep.describe()}\nWorkdir: {workdir}")
+            print(f"{experiment.describe()}\nWorkdir: {workdir}")
             return
         cache_compilations(Path(settings["data.cache_dir"]))
-        if report := sweep.run():
-            Console().print(summary_table(workdir))
+        if report := experiment.run():
+            Console().print((copilot_summary if is_copilot(settings) else summary_table)(workdir))
             print(f"Report: {report}")
 
 

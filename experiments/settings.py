@@ -9,9 +9,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bundl_jax.errors import UserError
+from bundl_jax.errors import UserError, require_choice
+from bundl_jax.reporting.workdir_kind import COPILOT, is_copilot
 from bundl_jax.run_config import flatten
 from bundl_jax.storage import default_cache_dir
+from experiments.configs import copilot
 from experiments.configs.base import SIMULATED, base_config
 
 Settings = Mapping[str, Any]
@@ -39,6 +41,7 @@ def section(settings: Settings, name: str) -> dict[str, Any]:
 
 
 DEFAULTS: Settings = flatten(base_config().to_dict())
+COPILOT_DEFAULTS: Settings = flatten(copilot.default_fields())
 
 
 def find_config(argument: str) -> tuple[Path, str]:
@@ -62,33 +65,41 @@ def load_settings(argument: str, overrides: Sequence[tuple[str, str]] = ()) -> S
             f"{path} must define get_config(), which returns a ConfigDict. "
             f"It gave {type(error).__name__}: {error}"
         ) from None
-    given = flatten(config) | {name: _parse(name, text) for name, text in overrides}
+    given = flatten(config)
+    given |= {name: _parse(name, text, _defaults(given)) for name, text in overrides}
     return _resolve_paths(complete(given))
 
 
 def complete(given: Settings) -> dict[str, Any]:
     """Checks names and types, and fills in the defaults of the fields that are absent."""
-    return {**DEFAULTS, **{name: _checked(name, value) for name, value in given.items()}}
+    defaults = _defaults(given)
+    return {**defaults, **{name: _checked(name, value, defaults) for name, value in given.items()}}
 
 
-def _example(name: str) -> Any:
+def _defaults(given: Settings) -> Settings:
+    require_choice("experiment", given.get("experiment", COPILOT), (COPILOT,))
+    return COPILOT_DEFAULTS if is_copilot(given) else DEFAULTS
+
+
+def _example(name: str, defaults: Settings) -> Any:
     """A value of the field's type."""
-    if name not in DEFAULTS:
+    if name not in defaults:
         fields = [
-            field for field in DEFAULTS if field.startswith("grid.") == name.startswith("grid")
+            field for field in defaults if field.startswith("grid.") == name.startswith("grid")
         ]
         nearest = difflib.get_close_matches(name, fields, n=1)
-        hint = f"Did you mean {nearest[0]}?" if nearest else "docs/configuration.md lists them."
+        page = "copilot" if is_copilot(defaults) else "configuration"
+        hint = f"Did you mean {nearest[0]}?" if nearest else f"docs/{page}.md lists them."
         raise UserError(f"There is no config field {name}. {hint}")
-    if name.startswith("grid.") and name[5:] in DEFAULTS:
-        return (_example(name[5:]),)
-    if DEFAULTS[name] == ():
+    if name.startswith("grid.") and name[5:] in defaults:
+        return (_example(name[5:], defaults),)
+    if defaults[name] == ():
         return ("",)
-    return 0.0 if DEFAULTS[name] is None else DEFAULTS[name]
+    return 0.0 if defaults[name] is None else defaults[name]
 
 
-def _parse(name: str, text: str) -> Any:
-    example = _example(name)
+def _parse(name: str, text: str, defaults: Settings) -> Any:
+    example = _example(name, defaults)
     if isinstance(example, str):
         return text
     value = _literal(text)
@@ -106,8 +117,8 @@ def _literal(text: str) -> Any:
         return text
 
 
-def _checked(name: str, value: Any) -> Any:
-    optional = DEFAULTS.get(name.removeprefix("grid."), "") is None
+def _checked(name: str, value: Any, defaults: Settings) -> Any:
+    optional = defaults.get(name.removeprefix("grid."), "") is None
 
     def like(example: Any, value: Any) -> Any:
         if isinstance(example, tuple):
@@ -123,17 +134,17 @@ def _checked(name: str, value: Any) -> Any:
             raise UserError(f"{name} has the value {value!r}; it must be {_KINDS[kind]}.")
         return kind(value)
 
-    return like(_example(name), value)
+    return like(_example(name, defaults), value)
 
 
 def _resolve_paths(settings: dict[str, Any]) -> dict[str, Any]:
     """Makes them absolute, so that a run resumes from any working directory."""
     settings["data.cache_dir"] = settings["data.cache_dir"] or str(default_cache_dir())
     for part in ("data", "external"):
-        dataset, home = settings[f"{part}.dataset"], os.environ.get("BUNDL_DATA")
+        dataset, home = settings.get(f"{part}.dataset", ""), os.environ.get("BUNDL_DATA")
         if home and dataset not in ("", *SIMULATED) and not settings[f"{part}.root"]:
             settings[f"{part}.root"] = str(Path(home) / dataset)
     for name in _PATHS:
-        if settings[name]:
+        if settings.get(name):
             settings[name] = str(Path(settings[name]).expanduser().resolve())
     return settings

@@ -9,14 +9,16 @@ import jax
 from filelock import FileLock, Timeout
 
 from bundl_jax.errors import UserError
-from bundl_jax.storage import PARTIAL_PREFIX, check_format_version, read_json, remove, write_json
+from bundl_jax.reporting.workdir_kind import is_copilot
+from bundl_jax.run_config import FORMAT_VERSION, read_run_config
+from bundl_jax.storage import PARTIAL_PREFIX, read_json, remove, write_json
 from bundl_jax.training.hosts import together
 from experiments.grid import FREE_FIELDS, expand, further_axes, learning_rates
-from experiments.settings import Settings, complete, flatten, nest
-
-FORMAT_VERSION = 1
+from experiments.settings import Settings, complete, nest
 
 _PACKAGES = ("bundl-jax", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "mne")
+# What training leaves: a sweep's, then the co-pilot experiment's.
+_TRAINED = ("lanes", "seeds/*/*.json", "seeds/*/swav/epoch-*", "seeds/*/swav/backbone")
 
 
 @contextmanager
@@ -69,11 +71,7 @@ def _record(workdir: Path, settings: Settings, corpora: Mapping[str, str]) -> No
 
 def read_settings(workdir: Path) -> Settings:
     """Fields that were added since the workdir was written have their defaults."""
-    path = workdir / "config.json"
-    stored = read_json(path)
-    version = stored.get("format_version") if isinstance(stored, dict) else None
-    check_format_version(path, version, FORMAT_VERSION)
-    return complete(flatten(stored["config"]))
+    return complete(read_run_config(workdir)["config"])
 
 
 def check_compatible(workdir: Path, settings: Settings, corpora: Mapping[str, str]) -> None:
@@ -83,14 +81,18 @@ def check_compatible(workdir: Path, settings: Settings, corpora: Mapping[str, st
             raise UserError(f"{workdir} has results but no config.json; choose another --workdir.")
         return
     before = read_settings(workdir)
-    if not (workdir / "lanes").exists():
+    if not any(any(workdir.glob(pattern)) for pattern in _TRAINED):
         # It stopped before it trained anything, perhaps over the very setting now mended.
         return
+    if is_copilot(before) != is_copilot(settings):
+        held = "the co-pilot experiment" if is_copilot(before) else "a sweep"
+        raise UserError(f"{workdir} holds {held}; choose another --workdir.")
+    shrunk = _shrunk_copilot_axes if is_copilot(settings) else _shrunk_axes
     changed = [
         name
         for name in settings
         if not name.startswith(("grid.", *FREE_FIELDS)) and settings[name] != before[name]
-    ] or _shrunk_axes(before, settings)
+    ] or shrunk(before, settings)
     if changed:
         details = "; ".join(f"{k} was {before[k]!r} and is now {settings[k]!r}" for k in changed)
         raise UserError(
@@ -116,6 +118,11 @@ def _shrunk_axes(before: Settings, now: Settings) -> list[str]:
 
     axes = ["model", "method", "noise", *{**further_axes(before), **further_axes(now)}]
     return [f"grid.{a}" for a in axes if not values(before, a) <= values(now, a)] or ["grid.skip"]
+
+
+def _shrunk_copilot_axes(before: Settings, now: Settings) -> list[str]:
+    lost = [a for a in ("grid.strategy", "grid.seed") if not set(before[a]) <= set(now[a])]
+    return lost + ["grid.rounds"] * (now["grid.rounds"] < before["grid.rounds"])
 
 
 def _versions() -> dict[str, str]:

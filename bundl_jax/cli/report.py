@@ -5,8 +5,11 @@ from pathlib import Path
 
 from rich.console import Console
 
+from bundl_jax.reporting.copilot.report import build_copilot_report
+from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.report import build_report
 from bundl_jax.reporting.summary import summary_table
+from bundl_jax.reporting.workdir_kind import holds_copilot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    report = build_report(args.workdir)
-    Console().print(summary_table(args.workdir))
+    if holds_copilot(args.workdir):
+        report, summary = build_copilot_report(args.workdir), copilot_summary(args.workdir)
+    else:
+        report, summary = build_report(args.workdir), summary_table(args.workdir)
+    Console().print(summary)
     print(f"Report: {report}")

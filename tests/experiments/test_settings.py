@@ -11,7 +11,7 @@ from experiments.settings import DEFAULTS, load_settings
 CONFIGS = sorted(
     path.stem
     for path in Path(experiments.__file__).parent.glob("configs/[a-z]*.py")
-    if path.stem not in ("base", "study")
+    if path.stem not in ("base", "copilot", "study")
 )
 
 

@@ -1,0 +1,59 @@
+"""Builds a co-pilot workdir's report.html and tables."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import jinja2
+
+from bundl_jax.reporting.canvas import INK, report_style
+from bundl_jax.reporting.copilot import figures
+from bundl_jax.reporting.copilot.results import (
+    BASELINES,
+    F1_TOLERANCE,
+    SCORES,
+    read_copilot_results,
+)
+from bundl_jax.reporting.copilot.tables import copilot_tables
+from bundl_jax.reporting.quantities import counted
+from bundl_jax.reporting.tables import write_tables
+from bundl_jax.storage import write_text
+
+_PLOTTED = ("f1", "auroc", "kappa", "competition_score")
+
+
+def build_copilot_report(workdir: Path) -> Path:
+    """Writes `tables/` and one self-contained `report.html`, whose path it returns."""
+    workdir = Path(workdir)
+    results = read_copilot_results(workdir)
+    tables = copilot_tables(results)
+    with report_style():
+        pictures = {
+            "test": figures.learning_curves(results, results.defined(_PLOTTED)),
+            "unseen": figures.learning_curves(
+                results, results.defined([f"{name}_unseen" for name in _PLOTTED])
+            ),
+            "loss": [figures.pretraining_loss(results.pretraining)],
+            "embedding": [figures.embedding_plot(results.embedding)],
+        }
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bundl_jax.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = templates.get_template("copilot.html").render(
+        title=workdir.resolve().name,
+        results=results,
+        full=results.reference.mean(),
+        counted=counted,
+        f1=SCORES["f1"].text,
+        tolerance=F1_TOLERANCE,
+        baselines=[name for name in BASELINES if name in results.strategies],
+        tables=tables,
+        pictures=pictures,
+        colours=defaultdict(lambda: INK, figures.strategy_colours(results)),
+        class_colours=figures.CLASS_COLOURS,
+        patient_colours=figures.patient_colours(results.embedding),
+    )
+    write_tables(workdir / "tables", tables)
+    write_text(workdir / "report.html", page)
+    return workdir / "report.html"

@@ -1,0 +1,1 @@
+"""The co-pilot's retrospective experiment: a corpus's own labels answer every query."""

@@ -1,0 +1,117 @@
+"""The experiment from start to finish: run what is missing, and report."""
+
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import jax
+
+from bundl_jax.annotation.swav.windows import require_normalized
+from bundl_jax.reporting.copilot.report import build_copilot_report
+from bundl_jax.reporting.quantities import counted
+from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
+from bundl_jax.training.hosts import together
+from experiments.copilot.protocol import read_protocol
+from experiments.copilot.references import stored_rows
+from experiments.copilot.rounds import round_path, run_rounds
+from experiments.copilot.tables import write_tables
+from experiments.copilot.trial import Trial
+from experiments.corpus import Data
+from experiments.settings import Settings
+from experiments.workdir import check_compatible, claim
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+class Copilot:
+    """Building one reads the annotations and checks the settings; it writes nothing."""
+
+    def __init__(self, settings: Settings, workdir: Path) -> None:
+        self.settings, self.workdir = settings, workdir
+        self.protocol = read_protocol(settings)
+        self.data = Data(settings)
+        self.trials = [Trial(self.protocol, self.data, s, workdir) for s in self.protocol.seeds]
+        self._corpora = {"data": self.data.fingerprint}
+        check_compatible(workdir, settings, self._corpora)
+
+    def describe(self) -> str:
+        protocol, first, swav = self.protocol, self.trials[0], self.protocol.swav
+        lines = [f"Data: {self.data.name}, as seed {first.seed} splits it"]
+        for part, chosen in first.split.items():
+            patients = counted(len({first.recordings[i].subject for i in chosen}), "patient")
+            seconds = first.count_windows(part) * self.data.preprocessing.step_s
+            lines.append(
+                f"  {part}: {seconds:,.0f} s, {counted(len(chosen), 'recording')}, {patients}"
+            )
+        windows = first.count_windows("pool")
+        steps = swav.epochs * max(
+            1, min(swav.windows_per_epoch or windows, windows) // swav.batch_size
+        )
+        total = len(self.trials) * len(protocol.strategies) * (protocol.rounds + 1)
+        shares = (
+            f"{100 * protocol.first_share:g}% to {100 * protocol.share_after(protocol.rounds):g}%"
+        )
+        lines += [
+            f"Seeds: {', '.join(map(str, protocol.seeds))}",
+            f"Strategies: {', '.join(protocol.strategies)}",
+            f"Rounds: 0 to {protocol.rounds}, with {shares} of the pool labelled; "
+            f"{self._missing_rounds()} of {total} are still to run",
+            f"Steps of the {swav.backbone} backbone for each seed: {steps:,} of SwAV, "
+            f"{protocol.supervised_steps(windows):,} supervised on all labels",
+            f"Devices: {jax.local_device_count()} ({jax.default_backend()}), "
+            f"on {counted(jax.process_count(), 'host')}",
+        ]
+        return "\n".join(lines)
+
+    def run(self) -> Path | None:
+        """Returns the report's path; None on all hosts but the first."""
+        with together("prepare"):
+            # Before the workdir is claimed: mending a bad file may take other settings.
+            require_normalized(self.data.store)
+            logger.info("%s: %d windows.", self.data.name, len(self.data.store))
+        with claim(self.workdir, self.settings, self._corpora):
+            if not self._missing_rounds():
+                logger.info("No round is left to run.")
+            with together("backbones"):
+                for job in _of_this_host(self._backbone_jobs()):
+                    job()
+            with together("heads"):
+                self._train_heads()
+            report = None
+            with together("report"):
+                if jax.process_index() == 0:
+                    write_tables(self.workdir, self.trials)
+                    report = build_copilot_report(self.workdir)
+        return report
+
+    def _backbone_jobs(self) -> list[Callable[[], object]]:
+        """All that needs no pretrained backbone; like jobs are together, to be dealt evenly."""
+        kinds: list[Callable[[Trial], object]] = [lambda trial: stored_rows(trial, "pretraining")]
+        if WITHOUT_PRETRAINING in self.protocol.strategies:
+            kinds.append(lambda trial: run_rounds(trial, [WITHOUT_PRETRAINING]))
+        kinds.append(lambda trial: stored_rows(trial, "supervised"))
+        return [functools.partial(kind, trial) for kind in kinds for trial in self.trials]
+
+    def _train_heads(self) -> None:
+        strategies = [name for name in self.protocol.strategies if name != WITHOUT_PRETRAINING]
+        for trial in self.trials:
+            run_rounds(trial, _of_this_host(strategies))
+        tables = [(trial, name) for name in ("reference", "probe") for trial in self.trials]
+        for trial, name in _of_this_host([*tables, (self.trials[0], "embedding")]):
+            stored_rows(trial, name)
+
+    def _missing_rounds(self) -> int:
+        return sum(
+            not round_path(trial, strategy, number).exists()
+            for trial in self.trials
+            for strategy in self.protocol.strategies
+            for number in range(self.protocol.rounds + 1)
+        )
+
+
+def _of_this_host(work: Sequence[T]) -> Sequence[T]:
+    return work[jax.process_index() :: jax.process_count()]
