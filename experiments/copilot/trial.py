@@ -112,7 +112,7 @@ class Trial:
 
     def score(self, predict: Callable[[str], Probabilities]) -> dict[str, float]:
         """`predict` is given the name of each part but the pool."""
-        scores = {}
+        scores: dict[str, float] = {}
         for name, suffix in (("test", ""), ("unseen", "_unseen")):
             if name in self.parts:
                 store, classes = self.parts[name]

@@ -80,6 +80,7 @@ def test_bundl_report_draws_every_strategy_and_keeps_text_as_text(tmp_path, caps
     [
         ("0.93", "high", "row 4: f1 is 'high'"),
         ("entropy,0,1,", "entropy,0,0,", "row 3: .* occur twice"),
+        ("entropy,0,1,", "Total,8,24,", "a row for every strategy, seed and round"),
         ("auroc", "auc", "no column 'auroc'"),
     ],
 )

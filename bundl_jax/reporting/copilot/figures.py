@@ -1,6 +1,7 @@
 """The co-pilot's figures. Make them inside `report_style`."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -97,7 +98,11 @@ def _draw_curves(ax: Axes, results: CopilotResults, score: str, members: Sequenc
         by_round = results.rounds_of(strategy).groupby("round")[score]
         colour = colours[strategy]
         ax.fill_between(seconds, by_round.min(), by_round.max(), color=colour, alpha=0.1, lw=0)
-        style = {"marker": ".", "ms": 3, "ls": "-" if strategy == "random" else "-."}
+        style: dict[str, Any] = {
+            "marker": ".",
+            "ms": 3,
+            "ls": "-" if strategy == "random" else "-.",
+        }
         if strategy in members:
             marker = _MEMBER_MARKERS[members.index(strategy) % len(_MEMBER_MARKERS)]
             style = {"marker": marker, "ms": 3.5, "mfc": "none", "mew": 0.8, "label": strategy}

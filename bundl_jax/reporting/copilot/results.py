@@ -83,6 +83,11 @@ def read_copilot_results(workdir: Path) -> CopilotResults:
     stored = read_run_config(workdir)
     keys = ["strategy", "seed", "round"]
     rounds = _read(workdir / "results.csv", keys, [*_COSTS, *_ALWAYS])
+    if len(rounds) != rounds[keys].nunique().prod():
+        raise UserError(
+            f"{workdir / 'results.csv'} does not have a row for every strategy, seed and round, so "
+            "its means would not compare. Run the experiment again to restore it."
+        )
     return CopilotResults(
         stored["config"],
         stored.get("packages", {}),
