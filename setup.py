@@ -16,7 +16,6 @@ setup(
     package_data={"": ["py.typed", "templates/*", "*.json"]},
     install_requires=[
         "charset-normalizer>=3.3",
-        "chex>=0.1.90",
         "edfio>=0.4.10",
         "filelock>=3.16",
         "flax>=0.12",
@@ -38,6 +37,6 @@ setup(
         "tensorstore>=0.1.74",
         "timescoring>=0.0.7",
     ],
-    extras_require={"torch": ["torch>=2.6"]},
+    extras_require={"torch": ["torch>=2.6"], "benchmark": ["torch>=2.6", "cleanlab>=2.7"]},
     entry_points={"console_scripts": ["bundl = bundl_jax.cli.main:main"]},
 )

@@ -18,7 +18,7 @@ from experiments.workdir import read_settings
 logger = logging.getLogger(__name__)
 
 # The less a method has learned the labels' errors, the better it can point them out.
-_PREFERRED_METHODS = ("boundary", "bundl")
+PREFERRED_METHODS = ("boundary", "bundl")
 
 
 def choose_cell(workdir: Path, name: str = "") -> Cell:
@@ -34,7 +34,7 @@ def choose_cell(workdir: Path, name: str = "") -> Cell:
         raise UserError(f"{workdir} has no finished cell that learned from the given labels.")
     if name:
         return look_up("cell", name, cells)
-    order = (*_PREFERRED_METHODS, *(cell.method for cell in cells.values()))
+    order = (*PREFERRED_METHODS, *(cell.method for cell in cells.values()))
     chosen = min(cells.values(), key=lambda cell: order.index(cell.method))
     if len(cells) > 1:
         logger.info("Using %s, of %d cells; --cell picks another.", chosen.id, len(cells))

@@ -10,7 +10,7 @@ from bundl_jax.methods.cross_entropy import Pretrain
 from bundl_jax.methods.localization import Localize
 from bundl_jax.storage import stable_seed
 from bundl_jax.training.lane import Lane
-from bundl_jax.training.progress import final_history
+from bundl_jax.training.progress import kept_loss
 from experiments.corpus import Data
 from experiments.grid import Cell, learning_rates
 
@@ -57,7 +57,7 @@ class Fold:
     @functools.cached_property
     def chosen(self) -> Lane:
         """The candidate with the lowest validation loss; ask once all are trained."""
-        return min(self.candidates, key=lambda c: (final_history(c).best_loss, c.learning_rate))
+        return min(self.candidates, key=lambda c: (kept_loss(c), c.learning_rate))
 
     @property
     def final(self) -> Lane:

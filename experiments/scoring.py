@@ -18,7 +18,7 @@ from bundl_jax.evaluation.threshold import choose_threshold
 from bundl_jax.inference.saved_model import SavedModel, load_model
 from bundl_jax.storage import check_format_version, read_json, remove, write_json
 from bundl_jax.training.doubt import estimate_doubt
-from bundl_jax.training.progress import final_history, final_weights
+from bundl_jax.training.progress import final_history, final_weights, kept_loss
 from experiments.corpus import Data
 from experiments.folds import Fold
 from experiments.workdir import FORMAT_VERSION
@@ -61,7 +61,7 @@ def score_fold(fold: Fold) -> None:
     scores = {
         "status": "ok",
         "learning_rate": fold.chosen.learning_rate,
-        "validation_loss": history.best_loss,
+        "validation_loss": kept_loss(fold.chosen),
         "threshold": model.threshold,
         "threshold_flagged": flagged,
         "temperature": model.temperature,

@@ -14,15 +14,20 @@ from bundl_jax.data.recording import Event
 from bundl_jax.errors import require
 from bundl_jax.evaluation.events import detect_events, window_edges_s
 from bundl_jax.evaluation.predictions import RecordingPrediction
-from bundl_jax.methods.event_posterior import EventPosterior, ShiftPrior, event_posterior
+from bundl_jax.methods.event_posterior import (
+    EventPosterior,
+    ShiftPrior,
+    event_posterior,
+    missed_posterior,
+)
 from bundl_jax.methods.label_errors import count_errors, fit_prior, no_counts, summarize_errors
 from bundl_jax.methods.losses import EPSILON
 
 TEMPERATURE = 0.25
+# A boundary is moved only as far as it is this likely to be wrong.
+SURENESS = 0.9
 _EM_ROUNDS = 8
-# A detection is proposed as a missed seizure from this length, the shortest that clinicians count.
-_SHORTEST_SEIZURE_S = 10.0
-_SMOOTHING_S = 5.0
+_MISSED_RATE = 0.1
 # Log-odds by which a mark must stand out from its recording for the network to have noticed it.
 _CONTRAST = 2.0
 
@@ -95,7 +100,7 @@ def audit(predictions: Sequence[RecordingPrediction], min_shift_s: float = 2.0) 
     for prediction, arrays in zip(judged, inputs, strict=True):
         posterior = jax.device_get(_infer(*arrays, fit_prior(counts)))
         own = list(_doubt_marks(prediction, posterior, min_shift_s))
-        own += _missed(prediction, _resolved(prediction.events, own))
+        own += _find_missed(prediction, _resolved(prediction.events, own), *arrays[1:])
         proposed[prediction.name] = _resolved(prediction.events, own)
         doubts += own
     doubts.sort(key=lambda doubt: -doubt.probability * doubt.seconds)
@@ -103,6 +108,7 @@ def audit(predictions: Sequence[RecordingPrediction], min_shift_s: float = 2.0) 
 
 
 _infer = jax.jit(functools.partial(event_posterior, trust=0.0))
+_infer_missed = jax.jit(functools.partial(missed_posterior, rate=_MISSED_RATE))
 
 
 @jax.jit
@@ -124,11 +130,11 @@ def _evidence(probability: Trace, is_marked: np.ndarray) -> Trace:
     neutral = 0.0
     if is_marked.any() and not is_marked.all():
         # In some people a network sees seizures only faintly. If the marks stand out all the same,
-        # the evidence turns halfway between their level and the background's.
+        # the evidence inside them turns halfway between their level and the background's.
         marked, background = np.median(log_odds[is_marked]), np.median(log_odds[~is_marked])
         if marked - background > _CONTRAST:
             neutral = min(0.0, (marked + background) / 2)
-    return (TEMPERATURE * (log_odds - neutral)).astype(np.float32)
+    return (TEMPERATURE * (log_odds - neutral * is_marked)).astype(np.float32)
 
 
 def _doubt_marks(
@@ -157,33 +163,44 @@ def _doubt_marks(
         proposed, shifted = given, []
         for index, end in enumerate(("onset", "offset")):
             weights, times_s = posterior.ends[index, territory], edges_s[territory + index]
-            median_s = times_s[np.searchsorted(weights.cumsum(), weights.sum() / 2)]
-            shift_s = getattr(given, f"{end}_s") - median_s
+            marked_s = getattr(given, f"{end}_s")
+            credible = np.searchsorted(weights.cumsum() / weights.sum(), [1 - SURENESS, SURENESS])
+            nearest_s = float(np.clip(marked_s, *times_s[credible]))
+            shift_s = marked_s - nearest_s
             # A window's edge can lie half a step from a mark that is right.
             if abs(shift_s) >= max(min_shift_s, prediction.step_s):
-                beyond = np.sign(shift_s) * (getattr(given, f"{end}_s") - times_s) >= min_shift_s
+                beyond = np.sign(shift_s) * (marked_s - times_s) >= min_shift_s
                 problem = f"{end}_{'late' if shift_s > 0 else 'early'}"
                 probability = min(1.0, supported * float(weights[beyond].sum()))
-                shifted.append((problem, float(abs(shift_s)), probability))
-                proposed = replace(proposed, **{f"{end}_s": float(median_s)})
+                shifted.append((problem, abs(shift_s), probability))
+                proposed = replace(proposed, **{f"{end}_s": nearest_s})
         if proposed.duration_s > 0:
             yield from (Doubt(prediction.name, *shift, given, proposed) for shift in shifted)
 
 
-def _missed(prediction: RecordingPrediction, known: Sequence[Event]) -> list[Doubt]:
-    detections = detect_events(
-        prediction.probability,
+def _find_missed(
+    prediction: RecordingPrediction, corrected: Sequence[Event], evidence: Trace, mask: np.ndarray
+) -> list[Doubt]:
+    known = [*prediction.events, *corrected]
+    taken, inside = np.zeros((2, len(mask)), np.float32)
+    taken[mask] = prediction.labels(known)
+    # The posterior allows one missed seizure in a gap, so each find splits its gap for another try.
+    while (found := np.asarray(_infer_missed(taken, evidence, mask))).max() >= 0.5:
+        inside = np.where(found >= 0.5, found, inside)
+        taken = np.maximum(taken, inside)
+    spans = detect_events(
+        inside[mask],
         0.5,
-        smoothing_s=_SMOOTHING_S,
+        smoothing_s=0,
         window_s=prediction.window_s,
         step_s=prediction.step_s,
         duration_s=prediction.duration_s,
     )
     return [
         Doubt(prediction.name, "missed", e.duration_s, e.confidence, None, replace(e, confidence=1))
-        for e in detections
-        if e.duration_s >= _SHORTEST_SEIZURE_S
-        and not any(_overlap(e, other) for other in (*known, *prediction.events))
+        for e in spans
+        # One that adjoins a known seizure is that seizure's end, which has been judged.
+        if not any(_overlap(e, other, prediction.step_s) for other in known)
     ]
 
 
@@ -193,5 +210,5 @@ def _resolved(events: Sequence[Event], doubts: Sequence[Doubt]) -> tuple[Event, 
     return flatten_events([*kept, *(doubt.proposed for doubt in doubts if doubt.proposed)])
 
 
-def _overlap(a: Event, b: Event) -> bool:
-    return a.onset_s < b.offset_s and b.onset_s < a.offset_s
+def _overlap(a: Event, b: Event, margin_s: float = 0.0) -> bool:
+    return a.onset_s < b.offset_s + margin_s and b.onset_s < a.offset_s + margin_s

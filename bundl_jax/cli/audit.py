@@ -9,7 +9,12 @@ from bundl_jax.annotation.audit import audit
 from bundl_jax.annotation.audit_files import FILES, check_replaceable, write_audit
 from bundl_jax.errors import UserError, require
 from bundl_jax.methods.label_errors import describe_errors
-from experiments.audit import choose_cell, labelled_recordings, out_of_fold_predictions
+from experiments.audit import (
+    PREFERRED_METHODS,
+    choose_cell,
+    labelled_recordings,
+    out_of_fold_predictions,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +44,12 @@ def run(args: argparse.Namespace) -> None:
         raise UserError(
             f"{args.out} lies in the corpus, where its tables would be read as labels. "
             "Choose an --out elsewhere."
+        )
+    if cell.method not in PREFERRED_METHODS:
+        logger.warning(
+            "%s learns whatever the labels get wrong systematically, and cannot point that out. "
+            "Add boundary to grid.method.",
+            cell.method,
         )
     predictions = out_of_fold_predictions(args.workdir, cell)
     recordings = labelled_recordings(cell, predictions, args.root)

@@ -50,6 +50,9 @@ class Network(Protocol):
 
     def mc_dropout(self, key: PRNGKeyArray, samples: int) -> MeanAndZ: ...
 
+    def mc_dropout_alone(self, key: PRNGKeyArray, samples: int) -> MeanAndZ:
+        """With each window as a sequence of its own, so that the network has no context."""
+
     def predict(self, signals: Signals, variables: Variables | None = None) -> PerWindow:
         """Probabilities from a whole pass without dropout or gradient."""
 

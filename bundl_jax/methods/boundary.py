@@ -1,4 +1,4 @@
-"""Boundary correction: a window's target is the posterior that it lies in its mark's seizure."""
+"""Boundary correction: a window's target is the posterior that it lies in a seizure."""
 
 import functools
 from dataclasses import dataclass
@@ -12,27 +12,38 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.errors import require
 from bundl_jax.methods.base import Batch, Network, Stage, StageStart, Tree, mean_cross_entropy
-from bundl_jax.methods.event_posterior import event_posterior
-from bundl_jax.methods.label_errors import count_errors, fit_prior, no_counts, summarize_errors
+from bundl_jax.methods.event_posterior import event_posterior, missed_posterior
+from bundl_jax.methods.label_errors import (
+    count_errors,
+    fit_prior,
+    no_counts,
+    reliability,
+    summarize_errors,
+)
 from bundl_jax.methods.losses import clean_label_posterior
+from bundl_jax.models.base import PerWindow
+
+# Artefacts come in runs, so evidence counts for less where no rater saw anything.
+_UNMARKED_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
 class Boundary(Stage):
-    """Its state counts the errors that it finds in an epoch; they are the next epoch's prior.
+    """Its state tallies what training batches showed in this epoch and the last.
 
     Attributes:
-        temperature: Scales each window's log likelihood ratio, as neighbours are not independent.
+        temperature: Scales each window's log-odds, as neighbours are not independent evidence.
         trust: The probability that a mark in which the network sees nothing is a seizure.
-        window_term: Also lets background windows yield to the network, as in BUNDL.
+        missed_rate: The prior probability of an unmarked seizure between two marks; 0 for never.
+        window_term: Also lets background windows yield to the network one by one, as in BUNDL.
     """
 
     name: str = "boundary"
     samples: int = 4
-    temperature: float = 0.25
+    temperature: float = 0.5
     trust: float = 0.5
-    window_term: str = ""
-    offset: float = 0.0
+    missed_rate: float = 0.1
+    window_term: bool = False
 
     needs_sequences: ClassVar[bool] = True
 
@@ -40,36 +51,76 @@ class Boundary(Stage):
         require(self.samples >= 1, "boundary.samples", self.samples, "at least 1")
         require(self.temperature > 0, "boundary.temperature", self.temperature, "above 0")
         require(0 <= self.trust <= 1, "boundary.trust", self.trust, "between 0 and 1")
+        rate = self.missed_rate
+        require(0 <= rate < 1, "boundary.missed_rate", rate, "at least 0 and below 1")
 
     @property
     def textbook_passes(self) -> int:
-        return self.samples
+        return self.samples * (1 + self.window_term)
 
     def start(self, start: StageStart) -> tuple[Tree, Tree]:
         step_s = np.array(start.step_s, np.float32)
-        return {}, {"learned": no_counts(), "counting": no_counts(), "step_s": step_s}
+        return {}, {"last_epoch": _no_tally(), "this_epoch": _no_tally(), "step_s": step_s}
 
     def loss(
         self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
     ) -> tuple[Float[Array, ""], Tree]:
-        mean, z = network.mc_dropout(key, self.samples)
-        # Class weights shift the network's log-odds by their own.
-        evidence = self.temperature * (logit(mean) - logit(batch.seizure_weight) + self.offset)
-        infer = functools.partial(
-            event_posterior, prior=fit_prior(state["learned"]), trust=self.trust
-        )
+        tally = jax.tree.map(jnp.add, state["last_epoch"], state["this_epoch"])
+        # With its context, a network repeats the shifts that it was taught, and confirms them.
+        mean, _ = network.mc_dropout_alone(key, self.samples)
+        log_odds, contrast = _centred(logit(mean), batch, tally["contrast"])
+        evidence = self.temperature * log_odds
+
+        prior = fit_prior(tally["errors"])
+        infer = functools.partial(event_posterior, prior=prior, trust=self.trust)
         posterior = jax.vmap(infer)(batch.labels, evidence, batch.mask)
-        targets = posterior.inside
+        infer_missed = functools.partial(missed_posterior, rate=self.missed_rate)
+        missed = jax.vmap(infer_missed)(batch.labels, _UNMARKED_WEIGHT * evidence, batch.mask)
+        # The network's own mistakes look like the raters'. So that it still learns from them, each
+        # kind of label keeps a say, as large as the share of marks in which it has proved right.
+        background, seizure = reliability(tally["errors"])
+        kept = jnp.where(batch.labels > 0, seizure * posterior.supported, background)
+        targets = jnp.maximum(kept * batch.labels + (1 - kept) * posterior.inside, missed)
         if self.window_term:
-            targets = clean_label_posterior(targets, mean, z, self.window_term)
+            targets = clean_label_posterior(
+                targets, *network.mc_dropout(key, self.samples), "under"
+            )
+
         if network.train:
-            found = jax.vmap(count_errors)(posterior)
-            counting = jax.tree.map(lambda a, b: a + jnp.sum(b, 0), state["counting"], found)
-            state = {**state, "counting": counting}
+            errors = jax.tree.map(lambda each: each.sum(0), jax.vmap(count_errors)(posterior))
+            found = {"errors": errors, "contrast": contrast}
+            state = {**state, "this_epoch": jax.tree.map(jnp.add, state["this_epoch"], found)}
         return mean_cross_entropy(network.outputs.logits, targets, batch), state
 
     def end_epoch(self, state: Tree) -> Tree:
-        return {**state, "learned": state["counting"], "counting": no_counts()}
+        return {**state, "last_epoch": state["this_epoch"], "this_epoch": _no_tally()}
 
     def summary(self, extra: Tree, state: Tree) -> dict[str, float]:
-        return summarize_errors(state["learned"], float(state["step_s"]))
+        return summarize_errors(state["last_epoch"]["errors"], float(state["step_s"]))
+
+
+def _no_tally() -> Tree:
+    return {"errors": no_counts(), "contrast": np.zeros(2, np.float32)}
+
+
+def _centred(
+    log_odds: PerWindow, batch: Batch, earlier: Float[Array, "2"]
+) -> tuple[PerWindow, Float[Array, "2"]]:
+    """Puts zero halfway between the median unmarked window and the median marked one.
+
+    Out of context, a network's log-odds have an arbitrary offset. A batch may hold few marks or
+    none, so the contrast between the two medians is averaged over batches.
+
+    Args:
+        earlier: The weighted sum of earlier contrasts, and their weight. This batch's is returned.
+    """
+    is_marked, is_unmarked = batch.mask & (batch.labels > 0), batch.mask & (batch.labels == 0)
+    marked, unmarked = (
+        jnp.nanmedian(jnp.where(chosen, log_odds, jnp.nan)) for chosen in (is_marked, is_unmarked)
+    )
+    weight = jnp.minimum(is_marked.sum(), is_unmarked.sum())
+    own = weight * jnp.stack([jnp.nan_to_num(marked - unmarked), 1])
+    total, total_weight = earlier + own
+    half = total / jnp.maximum(total_weight, 1) / 2
+    middle = jnp.where(is_unmarked.any(), unmarked + half, marked - half)
+    return log_odds - jnp.nan_to_num(middle), own

@@ -71,8 +71,13 @@ class EventPosterior(NamedTuple):
 
 
 def vague_prior() -> ShiftPrior:
-    """No direction, and every doubling of the size as likely as the next."""
-    return ShiftPrior(jnp.full((2, len(BIN_WIDTHS)), 1 / len(BIN_WIDTHS)), jnp.asarray(0.1))
+    """A mark is right half of the time; else either direction, and each bin, is as likely.
+
+    Without that half, a network that is still unsure near boundaries would pass for label noise.
+    """
+    shifts = np.full((2, len(BIN_WIDTHS)), 0.5 / (len(BIN_WIDTHS) - 1))
+    shifts[:, len(_LARGEST) - 1] = 0.5
+    return ShiftPrior(jnp.asarray(shifts), jnp.asarray(0.1))
 
 
 def event_posterior(
@@ -104,6 +109,29 @@ def event_posterior(
     blind = (1 - supported) * trust * marks.confidence * prior.unsupported / (1 - expected)
     inside = jnp.minimum(supported * inside + blind * inside_if_blind, 1)
     return EventPosterior(inside, supported, ends, marks)
+
+
+def missed_posterior(
+    labels: Windows, evidence: Windows, mask: Bool[Array, "windows"], rate: float
+) -> Windows:
+    """The probability that each window lies in a seizure that touches no mark.
+
+    A gap between marks holds at most one. It is discounted by the probability that it adjoins a
+    mark, since that would be the marked seizure's end, which `event_posterior` judges.
+
+    Args:
+        rate: The prior probability that a gap holds one; all spans are as likely.
+    """
+    is_free = mask & (labels == 0)
+    gap = jnp.cumsum(~is_free)
+    anywhere = jnp.tile(jnp.where(is_free, 0.0, -jnp.inf), (2, 1))
+    inside, _, log_total = _spans(gap, anywhere, jnp.where(mask, evidence, 0))
+    length = jax.ops.segment_sum(is_free * 1.0, gap, len(gap) + 1)[gap]
+    log_spans = jnp.log(jnp.maximum(length * (length + 1) / 2, 1))
+    beside_mark = jnp.convolve(mask & ~is_free, jnp.ones(3))[1:-1] > 0
+    adjoins = jax.ops.segment_max(inside * beside_mark, gap, len(gap) + 1)[gap]
+    exists = jax.nn.sigmoid(jax.scipy.special.logit(rate) + log_total - log_spans)
+    return inside * exists * jnp.maximum(1 - adjoins, 0)
 
 
 def find_marks(labels: Windows, mask: Bool[Array, "windows"]) -> Marks:
@@ -147,7 +175,7 @@ def _log_prior(marks: Marks, shifts: Float[Array, "2 bins"]) -> Float[Array, "2 
 def _spans(
     number: Int[Array, "windows"], log_prior: Float[Array, "2 windows"], evidence: Windows
 ) -> tuple[Windows, Float[Array, "2 windows"], Windows]:
-    """Sums over all spans of each territory: `inside`, `ends`, and the log of their total weight."""
+    """Sums over all spans of each territory: `inside`, `ends`, and their log total weight."""
     onset, offset = log_prior
     # The weight of the spans that reach each window from the left, and from the right.
     from_left = _accumulate(number, onset, evidence, reverse=False)

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from bundl_jax.methods.base import Tree
 from bundl_jax.methods.event_posterior import (
@@ -14,6 +15,12 @@ from bundl_jax.methods.event_posterior import (
     ShiftPrior,
     shift_bins,
     vague_prior,
+)
+
+ERROR_COLUMNS = (
+    *("onset_shift_s", "offset_shift_s"),
+    *("onset_error_s", "offset_error_s"),
+    "unsupported_share",
 )
 
 # The vague prior weighs as much as this many marks, so that no error ever becomes impossible.
@@ -52,19 +59,29 @@ def fit_prior(counts: Tree) -> ShiftPrior:
     )
 
 
+def reliability(counts: Tree) -> Float[Array, "2"]:
+    """How far background labels and seizure labels have proved right; not at all before any count.
+
+    Returns:
+        The share of marks that are too short at neither end, and too long at neither. Two windows
+        either way are no error.
+    """
+    bins = jnp.arange(len(BIN_WIDTHS))
+    earliest, latest = shift_bins(jnp.array([-2, 2]))
+    not_early, not_late = (
+        (counts["bins"] * fits).sum(1) / (counts["bins"].sum(1) + _VAGUE_MARKS)
+        for fits in (bins >= earliest, bins <= latest)
+    )
+    return jnp.stack([not_late[0] * not_early[1], not_early[0] * not_late[1]])
+
+
 def summarize_errors(counts: Tree, step_s: float) -> dict[str, float]:
     """Mean shifts (negative is early) and their mean size; NaN where there was nothing to count."""
     with np.errstate(invalid="ignore"):
         ends = np.asarray(counts["bins"]).sum(1)
         shift_s, size_s = (np.asarray(counts[name]) / ends * step_s for name in ("shift", "size"))
         unsupported = np.asarray(counts["unsupported"]) / np.asarray(counts["marks"])
-    return {
-        "onset_shift_s": float(shift_s[0]),
-        "offset_shift_s": float(shift_s[1]),
-        "onset_error_s": float(size_s[0]),
-        "offset_error_s": float(size_s[1]),
-        "unsupported_share": float(unsupported),
-    }
+    return dict(zip(ERROR_COLUMNS, map(float, (*shift_s, *size_s, unsupported)), strict=True))
 
 
 def describe_errors(summary: Mapping[str, Any]) -> str:

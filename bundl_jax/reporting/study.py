@@ -11,6 +11,7 @@ import pandas as pd
 from bundl_jax.data.tables import read_table
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.metrics import METRIC_COLUMNS
+from bundl_jax.methods.label_errors import ERROR_COLUMNS, describe_errors
 from bundl_jax.reporting.workdir_kind import holds_copilot
 from bundl_jax.run_config import read_run_config
 
@@ -81,6 +82,11 @@ class Results:
 
     def folds_of(self, cell: Cell) -> pd.DataFrame:
         return self.folds[self.folds["cell"] == cell.id]
+
+    def learned_errors(self) -> list[tuple[Cell, str]]:
+        """For each cell whose method learns how the labels err, its mean finding as a sentence."""
+        means = self.folds.groupby("cell")[list(ERROR_COLUMNS)].mean().dropna(how="all")
+        return [(c, describe_errors(means.loc[c.id])) for c in self.cells if c.id in means.index]
 
     def baseline_pairs(self) -> list[tuple[Cell, Cell]]:
         """Each other cell with the `cel` cell that differs from it in the method alone."""
@@ -210,7 +216,7 @@ def _read_folds(path: Path, *further_keys: str) -> pd.DataFrame:
     split = ["repeat", "fold"]
     required = [*_CELL_COLUMNS, *split, "status", *further_keys]
     table = read_table(path, required) if path.exists() else pd.DataFrame(columns=required)
-    folds = _with_numbers(path, table, [*split, *_RESULT_NUMBERS])
+    folds = _with_numbers(path, table, [*split, *_RESULT_NUMBERS, *ERROR_COLUMNS])
     unclear = folds.duplicated(["cell", *split, *further_keys]) | folds[split].isna().any(axis=1)
     if unclear.any():
         raise UserError(

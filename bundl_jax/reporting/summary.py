@@ -49,6 +49,7 @@ def summary_table(workdir: Path) -> Table:
         notes.append(f"Left out: {counted(diverged, 'diverged fold')}.")
     if flagged := results.folds["threshold_flagged"].sum():
         notes.append(f"{counted(flagged, 'threshold')} missed the false-positive limit.")
-    table.caption = Text(" ".join(notes), style="dim")
+    learned = [f"\n{c.variant} on {c.setting}: {text}" for c, text in results.learned_errors()]
+    table.caption = Text(" ".join(notes), style="dim").append("".join(learned), style="not dim")
     table.caption_justify = "left"
     return table

@@ -23,7 +23,7 @@ DIVERGED_LOSS = 1e3
 
 @dataclass
 class History:
-    """A lane's losses by epoch, and what its stage learned about the labels at the best one."""
+    """A lane's losses by epoch, and what its stage learned about the labels at the kept one."""
 
     train_loss: list[float] = field(default_factory=list)
     validation_loss: list[float] = field(default_factory=list)
@@ -52,7 +52,7 @@ class Progress:
         history.diverged = not (train_loss < DIVERGED_LOSS and math.isfinite(validation_loss))
         if not history.diverged:
             self.state = {**state, "method": self.lane.stage.end_epoch(state["method"])}
-            if validation_loss < history.best_loss:
+            if validation_loss < history.best_loss or self.lane.settings.keep == "last":
                 extra = state["params"]["extra"]
                 self.best = {"variables": variables_of(state), "extra": extra}
                 history.summary = self.lane.stage.summary(extra, self.state["method"])
@@ -102,8 +102,15 @@ def final_history(lane: Lane) -> History:
     return _read_history(lane.folder / "final")
 
 
+def kept_loss(lane: Lane) -> float:
+    """The validation loss of the weights that were kept; infinite if the lane diverged."""
+    history = final_history(lane)
+    is_last = lane.settings.keep == "last" and not history.diverged
+    return history.validation_loss[-1] if is_last else history.best_loss
+
+
 def final_weights(lane: Lane) -> Tree:
-    """`variables` and `extra` at the best epoch of a lane that did not diverge."""
+    """`variables` and `extra` at the kept epoch of a lane that did not diverge."""
     return load_tree(lane.folder / "final" / "arrays")
 
 

@@ -24,6 +24,7 @@ class TrainSettings:
     seizure_weight: float = 0.5
     unweighted_methods: tuple[str, ...] = ()
     dtype: str = "float32"
+    keep: str = "best"
 
     def __post_init__(self) -> None:
         for name in ("epochs", "decay_every", "batch_size", "sequence_windows"):
@@ -36,6 +37,7 @@ class TrainSettings:
         require(0 < self.decay <= 1, "train.decay", self.decay, "above 0 and at most 1")
         look_up("train.sampler", self.sampler, SAMPLERS)
         require_choice("train.overlap_on", self.overlap_on, ("all", "seizures"))
+        require_choice("train.keep", self.keep, ("best", "last"))
         require_choice("train.dtype", self.dtype, ("float32", "bfloat16"))
 
 

@@ -47,6 +47,7 @@ class BoundNetwork:
     ) -> None:
         self.train = train
         self._model, self._mask, self._chunk = model, batch.mask, dropout_chunk
+        self._batch = batch
         encoded, updated = self._apply("encode", variables, batch.signals)
         self.outputs, updated = self._apply("decode", {**variables, **updated}, encoded, key)
         self.batch_stats = updated.get("batch_stats", {})
@@ -57,6 +58,13 @@ class BoundNetwork:
             return self._apply("decode", self._variables, self._encoded, key)[0].probability
 
         return mc_dropout(sample, key, samples, chunk=self._chunk)
+
+    def mc_dropout_alone(self, key: PRNGKeyArray, samples: int) -> MeanAndZ:
+        signals, mask = (x.reshape(-1, 1, *x.shape[2:]) for x in (self._batch.signals, self._mask))
+        alone = self._batch._replace(signals=signals, mask=mask)
+        network = BoundNetwork(self._model, self._variables, alone, self.train, None, self._chunk)
+        mean, z = network.mc_dropout(key, samples)
+        return mean.reshape(self._mask.shape), z.reshape(self._mask.shape)
 
     def predict(self, signals: Signals, variables: Variables | None = None) -> PerWindow:
         return self._apply("__call__", variables or self._variables, signals)[0].probability

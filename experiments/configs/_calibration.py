@@ -26,6 +26,7 @@ def calibration_config(dataset: str, variant: str, *, epochs: int) -> ConfigDict
         pretrain_epochs=0,
         epochs=epochs,
         patience=0,
+        keep="last",
         decay=0.5,
         decay_every=10,
         sampler="balanced",

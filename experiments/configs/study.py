@@ -82,6 +82,14 @@ def _localization(config: ConfigDict) -> None:
     config.localization.learning_rate = 1e-3
 
 
+def _boundary(config: ConfigDict) -> None:
+    # The method and the audit were developed on seed 100, and measured once on this one.
+    config.seed = 2
+    config.cv.folds = 3
+    config.grid.method = ("cel", "bundl", "boundary", "oracle")
+    config.grid.noise = ("none", "rand", "over_0.3", "under_0.3", "raters")
+
+
 PARTS: dict[str, Callable[[ConfigDict], None]] = {
     "main": _main,
     "weighted_cel": _weighted_cel,
@@ -91,6 +99,7 @@ PARTS: dict[str, Callable[[ConfigDict], None]] = {
     "tgcn": _tgcn,
     "hvit": _hvit,
     "snr": _snr,
+    "boundary": _boundary,
 }
 
 

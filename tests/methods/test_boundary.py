@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
 
 from bundl_jax.methods.base import Batch
 from bundl_jax.methods.boundary import Boundary
@@ -16,6 +17,7 @@ from bundl_jax.methods.event_posterior import (
     LARGEST_SHIFT,
     ShiftPrior,
     event_posterior,
+    missed_posterior,
     shift_bins,
     vague_prior,
 )
@@ -23,6 +25,8 @@ from bundl_jax.methods.label_errors import (
     count_errors,
     describe_errors,
     fit_prior,
+    no_counts,
+    reliability,
     summarize_errors,
 )
 from bundl_jax.models.base import Outputs
@@ -33,6 +37,7 @@ BINS = dict(zip(range(17), [0, 1, 2, 3, 3, 4, 4, 4, 4, *[5] * 8], strict=True))
 BINS = {sign * size: 9 + sign * step for size, step in BINS.items() for sign in (-1, 1)}
 
 infer, tally = jax.jit(event_posterior), jax.jit(count_errors)
+infer_missed = jax.jit(missed_posterior)
 
 
 def runs_of(flags):
@@ -147,18 +152,48 @@ def test_errors_without_a_direction_or_without_marks_are_described_as_such():
     )
 
 
-@pytest.mark.parametrize("train", [True, False])
-def test_only_training_batches_teach_the_prior(train):
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.lists(st.sampled_from([0, 0, 0, 0, 1]), min_size=1, max_size=LENGTH), st.integers(0, 999))
+def test_missed_seizures_equal_enumeration_of_each_gap(labels, seed):
+    evidence, expected = np.random.default_rng(seed).normal(0, 2, LENGTH), np.zeros(LENGTH)
+    for gap in runs_of(np.array(labels) == 0):
+        spans = [range(a, b + 1) for a, b in itertools.combinations_with_replacement(gap, 2)]
+        weights = np.array([np.exp(evidence[span].sum()) for span in spans])
+        inside = weights / weights.sum() @ [np.isin(np.arange(LENGTH), span) for span in spans]
+        adjoins = max(inside[gap[0]] * (gap[0] > 0), inside[gap[-1]] * (gap.stop < len(labels)))
+        expected += inside * (1 - adjoins) * 0.2 * weights.mean() / (0.2 * weights.mean() + 0.8)
+    padded = np.pad(labels, (0, LENGTH - len(labels)), constant_values=1)
+    found = infer_missed(padded, evidence, np.arange(LENGTH) < len(labels), 0.2)
+    np.testing.assert_allclose(found, expected, atol=2e-5)
+
+
+def test_a_label_is_as_reliable_as_the_marks_that_did_not_err_its_way():
+    counts = no_counts()
+    np.testing.assert_array_equal(reliability(counts), [0, 0])
+    # Of nine marks, six start too early; all end within two windows of the truth.
+    counts["bins"][0, [BINS[-8], BINS[0]]], counts["bins"][1, BINS[2]] = (6, 3), 9
+    np.testing.assert_allclose(reliability(counts), [0.9 * 0.9, 0.3 * 0.9], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("train", "offset"), [(True, 0.0), (False, 6.0)])
+def test_targets_are_the_truth_at_any_offset_and_only_training_teaches_the_prior(train, offset):
     labels, truth = (row[None] for row in planted())
-    real, stage = np.ones((1, 200), bool), Boundary(temperature=1.0)
-    network = SimpleNamespace(
-        train=train,
-        outputs=Outputs(np.zeros((1, 200)), None),
-        mc_dropout=lambda key, samples: (np.clip(truth, 0.001, 0.999), np.zeros((1, 200))),
-    )
+    labels[0, 160:180], truth[0, 150:190] = 0, 1
+    real, stage = np.ones((1, 200), bool), Boundary()
     _, state = stage.start(SimpleNamespace(step_s=1.0))
-    batch = Batch(None, real, real, labels, None, None, 0.5, 0)
-    loss, state = jax.jit(lambda state: stage.loss(network, batch, {}, state, None))(state)
-    assert loss == pytest.approx(np.log(2))
-    learned = stage.summary({}, stage.end_epoch(state))["onset_shift_s"]
-    assert learned == pytest.approx(-12 if train else np.nan, abs=0.05, nan_ok=True)
+
+    def loss(logits):
+        network = SimpleNamespace(
+            train=train,
+            outputs=Outputs(logits, None),
+            mc_dropout_alone=lambda key, samples: (expit(12 * truth - 6 + offset), None),
+        )
+        return stage.loss(
+            network, Batch(None, real, real, labels, None, None, 0.5, 0), {}, state, None
+        )
+
+    gradient, after = jax.jit(jax.grad(loss, has_aux=True))(np.full((1, 200), 1e-6))
+    # The missed seizure's ends are the least sure: a log-odds of 6 x 0.5 x 0.5 leaves 0.18.
+    np.testing.assert_allclose(0.5 - 200 * gradient, truth, atol=0.19)
+    learned = stage.summary({}, stage.end_epoch(after))["onset_shift_s"]
+    assert learned == pytest.approx(-12 if train else np.nan, abs=0.1, nan_ok=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from bundl_jax.methods.boundary import Boundary
 from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.cross_entropy import Oracle, Pretrain
 from bundl_jax.methods.dul import Dul
@@ -14,7 +15,7 @@ from bundl_jax.methods.nal import ComplexNal, SimpleNal
 from bundl_jax.methods.self_adapt import SelfAdapt
 from bundl_jax.training.doubt import estimate_doubt
 from bundl_jax.training.prediction import predict_windows
-from bundl_jax.training.progress import final_weights
+from bundl_jax.training.progress import final_history, final_weights
 from bundl_jax.training.settings import TrainSettings
 from bundl_jax.training.step import variables_of
 from tests.support.lanes import held_out, make_lane, toy_problem, train
@@ -77,6 +78,18 @@ def test_an_ensemble_doubts_as_its_pretrained_members_do(tmp_path, problem):
     assert background == pytest.approx(0.115, abs=0.03)
     ((mean, z),) = estimate_doubt(lane, lane.split.test)
     assert (mean[:100].mean(), z[:100].mean()) == pytest.approx((0.3, 0.88), abs=0.06)
+
+
+@pytest.mark.parametrize(("before", "after"), [(20, 10), (-15, 0)])
+def test_boundary_learns_how_the_marks_err_and_predicts_the_truth(tmp_path, before, after):
+    marked = np.tile((np.arange(300) >= 100 - before) & (np.arange(300) < 200 + after), 12)
+    problem = toy_problem(lambda clean, rng: marked, lengths=(300,) * 12)
+    lane, background, seizure = learn(tmp_path, problem, Boundary())
+    assert background < 0.02 and seizure > 0.98
+    learned = final_history(lane).summary
+    assert (learned["onset_shift_s"], learned["offset_shift_s"]) == pytest.approx(
+        (-before, after), abs=0.5
+    )
 
 
 def test_self_adapt_replaces_wrong_labels_by_the_consensus(tmp_path, problem):

@@ -10,7 +10,7 @@ from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.cross_entropy import Pretrain
 from bundl_jax.methods.self_adapt import SelfAdapt
 from bundl_jax.training.lane import LaneData
-from bundl_jax.training.progress import Progress, final_history, final_weights
+from bundl_jax.training.progress import Progress, final_history, final_weights, kept_loss
 from bundl_jax.training.settings import TrainSettings
 from tests.support.lanes import held_out, make_lane, toy_problem, train
 
@@ -102,8 +102,9 @@ def test_a_new_fold_or_learning_rate_compiles_nothing(tmp_path, caplog):
     assert "Compiling" not in caplog.text
 
 
-def test_early_stopping_keeps_the_best_weights(tmp_path):
-    lane = make_lane(tmp_path, toy_problem(), settings=TrainSettings(patience=2))
+@pytest.mark.parametrize(("keep", "kept", "its_loss"), [("best", 2, 0.3), ("last", 4, 0.4)])
+def test_early_stopping_keeps_the_chosen_weights(tmp_path, keep, kept, its_loss):
+    lane = make_lane(tmp_path, toy_problem(), settings=TrainSettings(patience=2, keep=keep))
     progress, done = Progress(lane, {}), []
     for epoch, loss in enumerate([0.5, 0.6, 0.3, 0.3, 0.4]):
         params = {"network": {"epoch": np.array(epoch)}, "extra": {}}
@@ -111,7 +112,8 @@ def test_early_stopping_keeps_the_best_weights(tmp_path):
         done.append(progress.done)
     progress.save()
     assert done == [False, False, False, False, True]
-    assert final_weights(lane)["variables"]["params"]["epoch"] == 2
+    assert final_weights(lane)["variables"]["params"]["epoch"] == kept
+    assert kept_loss(lane) == its_loss
 
 
 def test_neither_test_subjects_nor_clean_labels_touch_training(tmp_path):

@@ -1,0 +1,77 @@
+"""The audit on predictions whose errors are planted by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bundl_jax.annotation.audit import audit
+from bundl_jax.data.recording import Event
+from tests.support.predictions import make_prediction, pulses
+
+
+def seeing(*seizures, given=(), level=0.99, **fields):
+    probability = pulses(600, *((*seizure, level) for seizure in seizures), floor=0.002)
+    return make_prediction(probability, given, **fields)
+
+
+def test_each_kind_of_error_is_found_and_the_longest_comes_first():
+    found = audit(
+        [
+            seeing((100, 200), given=[(88, 230)], name="long"),
+            seeing((100, 200), given=[(120, 193)], name="short"),
+            seeing((100, 200), given=[(100, 200), (400, 440)], name="spurious"),
+            seeing((100, 200), (400, 450), given=[(100.4, 199.7)], name="missed"),
+        ]
+    )
+    assert [(doubt.recording, doubt.note, doubt.seconds) for doubt in found.doubts] == [
+        ("missed", "probably missed", 50),
+        ("spurious", "probably not a seizure", 40),
+        ("long", "offset marked 30 s late", 30),
+        ("short", "onset marked 20 s late", 20),
+        ("long", "onset marked 12 s early", 12),
+        ("short", "offset marked 7 s early", 7),
+    ]
+    right = (Event(100, 200),)
+    assert found.proposed == {
+        **dict.fromkeys(["long", "short", "spurious"], right),
+        "missed": (Event(100.4, 199.7), Event(400, 450)),
+    }
+    assert found.errors["unsupported_share"] == pytest.approx(1 / 5, abs=0.01)
+
+
+def test_a_seizure_that_the_network_sees_faintly_is_kept():
+    assert not audit([seeing((100, 200), given=[(100, 200)], level=0.2)]).doubts
+
+
+def test_clean_labels_are_not_looked_at():
+    prediction = seeing((100, 200), given=[(80, 200)])
+    assert audit([prediction]) == audit([replace(prediction, clean_events=(Event(1, 9),))])
+
+
+def test_recordings_without_windows_or_marks_have_no_doubts():
+    found = audit([make_prediction([], [(0, 0.4)], name="brief"), seeing()])
+    assert not found.doubts and found.proposed == {"brief": (Event(0, 0.4),), "recording": ()}
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    times=st.lists(st.integers(0, 1200), max_size=8, unique=True),
+    seed=st.integers(0, 99),
+    window_s=st.sampled_from([1.0, 4.0]),
+)
+def test_proposals_are_orderly_and_undoubted_labels_stay(times, seed, window_s):
+    edges = np.sort(times[: len(times) // 2 * 2]).reshape(-1, 2) / 2
+    probability = np.repeat(np.random.default_rng(seed).choice([0.01, 0.4, 0.99], 20), 30)
+    prediction = make_prediction(probability, edges, window_s=window_s, duration_s=599 + window_s)
+    found = audit([prediction])
+    proposed = found.proposed["recording"]
+    times_s = [0, *(t for e in proposed for t in (e.onset_s, e.offset_s)), prediction.duration_s]
+    assert times_s == sorted(times_s)
+    assert all(0 <= doubt.probability <= 1 and doubt.seconds > 0 for doubt in found.doubts)
+    doubted = [doubt.given for doubt in found.doubts if doubt.given]
+    for event in prediction.events:
+        if not any(d.onset_s <= event.onset_s < d.offset_s for d in doubted):
+            assert any(p.onset_s <= event.onset_s < event.offset_s <= p.offset_s for p in proposed)
