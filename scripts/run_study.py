@@ -1,45 +1,95 @@
-"""Runs every part of configs/study.py, and gathers the tables behind docs/results.md.
+"""Runs the studies behind docs/results.md, and gathers their tables into docs/results/.
 
-    python scripts/run_study.py [--workdirs DIR]
+    pip install ".[benchmark]"
+    python scripts/run_study.py [--workdirs DIR] [PART ...]
 
 Run it again to resume. scripts/study_tables.py turns what it gathers into the page's tables.
 """
 
 import argparse
+import base64
+import re
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from bundl_jax.reporting.canvas import report_style
+from bundl_jax.reporting.copilot.figures import learning_curves
+from bundl_jax.reporting.copilot.results import read_copilot_results
 from bundl_jax.storage import write_text
 from experiments.configs.study import PARTS
+from scripts.audit_benchmark import audit_table
+from scripts.subject_bootstrap import pooled_table
 
 RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
+CONFIGS = {part: f"study.py:{part}" for part in PARTS} | {
+    "calibration": "calibration_simulated.py:study",
+    "copilot": "copilot.py:study",
+}
 GATHERED = {
     "folds.csv": "results.csv",
     "uncertainty.csv": "tables/uncertainty.csv",
     "label_transitions.csv": "tables/label_transitions.csv",
 }
+_WITHOUT_DROPOUT = "attention_cnn-cel-none-network.dropout=0.0"
+_COPILOT_FILES = ("results.csv", "reference.csv", "probe.csv", "tables/label_efficiency.csv")
 
 
-def gather(workdirs: Path) -> None:
-    for name, source in GATHERED.items():
-        paths = {part: workdirs / part / source for part in PARTS}
-        tables = {part: pd.read_csv(path) for part, path in paths.items() if path.exists()}
-        table = pd.concat(tables, names=["part"]).reset_index("part").dropna(axis=1, how="all")
-        table = table.drop(columns=["model_path", "predictions_path"], errors="ignore")
-        write_text(RESULTS / name, table.to_csv(index=False, float_format="%.6g"))
+def gather(workdirs: Path, parts: Sequence[str]) -> None:
+    """Replaces what is stored of these parts, and keeps the rest."""
+    for part in parts:
+        workdir = workdirs / part
+        if part == "copilot":
+            _gather_copilot(workdir)
+            continue
+        for name, source in GATHERED.items():
+            if (workdir / source).exists():
+                _store(name, part, pd.read_csv(workdir / source))
+        if part == "boundary":
+            _store(
+                "pooled.csv", part, pooled_table(workdir, lambda c: re.sub(r"-\w+-", "-cel-", c))
+            )
+            _store("audit.csv", part, audit_table(workdir))
+        if part == "calibration":
+            _store("pooled.csv", part, pooled_table(workdir, lambda _: _WITHOUT_DROPOUT))
+
+
+def _store(name: str, part: str, table: pd.DataFrame) -> None:
+    path = RESULTS / name
+    stored = dict(list(pd.read_csv(path).groupby("part", sort=False))) if path.exists() else {}
+    stored[part] = table.drop(columns=["model_path", "predictions_path"], errors="ignore")
+    stored[part].insert(0, "part", part)
+    _write(path, pd.concat(stored.values()))
+
+
+def _write(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table.dropna(axis=1, how="all").to_csv(index=False, float_format="%.6g"))
+
+
+def _gather_copilot(workdir: Path) -> None:
+    for source in _COPILOT_FILES:
+        _write(RESULTS / f"copilot_{Path(source).name}", pd.read_csv(workdir / source))
+    with report_style():
+        (picture,) = learning_curves(read_copilot_results(workdir), ["f1"])
+    write_text(RESULTS / "copilot_f1.svg", base64.b64decode(picture.source.split(",")[1]).decode())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(CONFIGS)}")
     parser.add_argument("--workdirs", type=Path, default=Path("runs/study"))
     args = parser.parse_args()
-    for part in PARTS:
-        flags = [f"--config=configs/study.py:{part}", f"--workdir={args.workdirs / part}"]
+    if unknown := set(args.parts) - set(CONFIGS):
+        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(CONFIGS)}")
+    for part in args.parts or CONFIGS:
+        flags = [f"--config=configs/{CONFIGS[part]}", f"--workdir={args.workdirs / part}"]
         subprocess.run([sys.executable, "-m", "experiments.run", *flags], check=True)
-    gather(args.workdirs)
+        gather(args.workdirs, [part])
 
 
 if __name__ == "__main__":

@@ -23,9 +23,9 @@ from bundl_jax.methods.event_posterior import (
 from bundl_jax.methods.label_errors import count_errors, fit_prior, no_counts, summarize_errors
 from bundl_jax.methods.losses import EPSILON
 
-TEMPERATURE = 0.25
+_TEMPERATURE = 0.5
 # A boundary is moved only as far as it is this likely to be wrong.
-SURENESS = 0.9
+_SURENESS = 0.9
 _EM_ROUNDS = 8
 _MISSED_RATE = 0.1
 # Log-odds by which a mark must stand out from its recording for the network to have noticed it.
@@ -134,7 +134,7 @@ def _evidence(probability: Trace, is_marked: np.ndarray) -> Trace:
         marked, background = np.median(log_odds[is_marked]), np.median(log_odds[~is_marked])
         if marked - background > _CONTRAST:
             neutral = min(0.0, (marked + background) / 2)
-    return (TEMPERATURE * (log_odds - neutral * is_marked)).astype(np.float32)
+    return (_TEMPERATURE * (log_odds - neutral * is_marked)).astype(np.float32)
 
 
 def _doubt_marks(
@@ -164,7 +164,7 @@ def _doubt_marks(
         for index, end in enumerate(("onset", "offset")):
             weights, times_s = posterior.ends[index, territory], edges_s[territory + index]
             marked_s = getattr(given, f"{end}_s")
-            credible = np.searchsorted(weights.cumsum() / weights.sum(), [1 - SURENESS, SURENESS])
+            credible = np.searchsorted(weights.cumsum() / weights.sum(), [1 - _SURENESS, _SURENESS])
             nearest_s = float(np.clip(marked_s, *times_s[credible]))
             shift_s = marked_s - nearest_s
             # A window's edge can lie half a step from a mark that is right.

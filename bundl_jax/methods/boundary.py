@@ -23,9 +23,6 @@ from bundl_jax.methods.label_errors import (
 from bundl_jax.methods.losses import clean_label_posterior
 from bundl_jax.models.base import PerWindow
 
-# Artefacts come in runs, so evidence counts for less where no rater saw anything.
-_UNMARKED_WEIGHT = 0.5
-
 
 @dataclass(frozen=True)
 class Boundary(Stage):
@@ -75,7 +72,7 @@ class Boundary(Stage):
         infer = functools.partial(event_posterior, prior=prior, trust=self.trust)
         posterior = jax.vmap(infer)(batch.labels, evidence, batch.mask)
         infer_missed = functools.partial(missed_posterior, rate=self.missed_rate)
-        missed = jax.vmap(infer_missed)(batch.labels, _UNMARKED_WEIGHT * evidence, batch.mask)
+        missed = jax.vmap(infer_missed)(batch.labels, evidence, batch.mask)
         # The network's own mistakes look like the raters'. So that it still learns from them, each
         # kind of label keeps a say, as large as the share of marks in which it has proved right.
         background, seizure = reliability(tally["errors"])

@@ -19,6 +19,9 @@ _SIZES = np.append(1, np.diff(_LARGEST))
 BIN_WIDTHS = np.concatenate([_SIZES[:0:-1], _SIZES])
 LARGEST_SHIFT = int(_LARGEST[-1])
 
+# Artefacts come in runs, so evidence counts for less where no rater saw anything.
+UNMARKED_WEIGHT = 0.5
+
 Windows = Float[Array, "windows"]
 
 
@@ -125,7 +128,7 @@ def missed_posterior(
     is_free = mask & (labels == 0)
     gap = jnp.cumsum(~is_free)
     anywhere = jnp.tile(jnp.where(is_free, 0.0, -jnp.inf), (2, 1))
-    inside, _, log_total = _spans(gap, anywhere, jnp.where(mask, evidence, 0))
+    inside, _, log_total = _spans(gap, anywhere, jnp.where(mask, UNMARKED_WEIGHT * evidence, 0))
     length = jax.ops.segment_sum(is_free * 1.0, gap, len(gap) + 1)[gap]
     log_spans = jnp.log(jnp.maximum(length * (length + 1) / 2, 1))
     beside_mark = jnp.convolve(mask & ~is_free, jnp.ones(3))[1:-1] > 0

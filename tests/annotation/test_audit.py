@@ -12,7 +12,7 @@ from bundl_jax.data.recording import Event
 from tests.support.predictions import make_prediction, pulses
 
 
-def seeing(*seizures, given=(), level=0.99, **fields):
+def seeing(*seizures, given=(), level=0.998, **fields):
     probability = pulses(600, *((*seizure, level) for seizure in seizures), floor=0.002)
     return make_prediction(probability, given, **fields)
 

@@ -158,7 +158,7 @@ def test_missed_seizures_equal_enumeration_of_each_gap(labels, seed):
     evidence, expected = np.random.default_rng(seed).normal(0, 2, LENGTH), np.zeros(LENGTH)
     for gap in runs_of(np.array(labels) == 0):
         spans = [range(a, b + 1) for a, b in itertools.combinations_with_replacement(gap, 2)]
-        weights = np.array([np.exp(evidence[span].sum()) for span in spans])
+        weights = np.array([np.exp(evidence[span].sum() / 2) for span in spans])
         inside = weights / weights.sum() @ [np.isin(np.arange(LENGTH), span) for span in spans]
         adjoins = max(inside[gap[0]] * (gap[0] > 0), inside[gap[-1]] * (gap.stop < len(labels)))
         expected += inside * (1 - adjoins) * 0.2 * weights.mean() / (0.2 * weights.mean() + 0.8)
