@@ -160,10 +160,10 @@ def _doubt_marks(
                 prediction.name, "not_a_seizure", given.duration_s, 1 - supported, given, None
             )
             continue
-        proposed, shifted = given, []
+        ends_s, shifted = [given.onset_s, given.offset_s], []
         for index, end in enumerate(("onset", "offset")):
             weights, times_s = posterior.ends[index, territory], edges_s[territory + index]
-            marked_s = getattr(given, f"{end}_s")
+            marked_s = ends_s[index]
             credible = np.searchsorted(weights.cumsum() / weights.sum(), [1 - _SURENESS, _SURENESS])
             nearest_s = float(np.clip(marked_s, *times_s[credible]))
             shift_s = marked_s - nearest_s
@@ -173,7 +173,8 @@ def _doubt_marks(
                 problem = f"{end}_{'late' if shift_s > 0 else 'early'}"
                 probability = min(1.0, supported * float(weights[beyond].sum()))
                 shifted.append((problem, abs(shift_s), probability))
-                proposed = replace(proposed, **{f"{end}_s": nearest_s})
+                ends_s[index] = nearest_s
+        proposed = Event(ends_s[0], ends_s[1], confidence)
         if proposed.duration_s > 0:
             yield from (Doubt(prediction.name, *shift, given, proposed) for shift in shifted)
 

@@ -39,6 +39,8 @@ class AttentionCNN(Detector):
 
     published_window: ClassVar[tuple[int, int]] = (16, 32)
     shortest_window: ClassVar[int] = 212
+    # It widens a window so much that no more, with their dropout samples, fit in a CPU's cache.
+    windows_at_once: ClassVar[int] = 4
 
     @nn.compact
     def encode(self, signals: Signals, mask: Mask, train: bool) -> Maps:

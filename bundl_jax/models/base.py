@@ -74,6 +74,8 @@ class Detector(nn.Module):
     published_window: ClassVar[tuple[int, int]] = (1, 200)
     shortest_window: ClassVar[int] = 1
     window_multiple: ClassVar[int] = 1
+    # If above zero, it judges each window alone, and predicts fastest on this many.
+    windows_at_once: ClassVar[int] = 0
     # Optional fields of `Outputs` that it fills.
     offers: ClassVar[frozenset[str]] = frozenset()
 

@@ -10,16 +10,13 @@ from jaxtyping import Array, Float32, Int
 
 from bundl_jax.data.cache import PreparedRecording
 from bundl_jax.methods.losses import mc_dropout
-from bundl_jax.models import Architecture
+from bundl_jax.models import MODELS, Architecture
 from bundl_jax.models.base import Mask, OnsetEvidence, PerWindow, Signals, Variables
 
 # The share of a sequence, at each end, that only gives the network context.
 _CONTEXT_SHARE = 1 / 6
 # About ten minutes of EEG are on the device at once.
 _VALUES_PER_BATCH = 600 * 19 * 200
-# Networks that judge each window alone and widen it so much that only a few, with their dropout
-# samples, fit in a CPU's cache.
-_WINDOWS_PER_BATCH = {"attention_cnn": 4}
 
 Trace = Float32[np.ndarray, "windows"]
 
@@ -53,7 +50,7 @@ def predict_windows(
     if not count:
         empty = np.empty(0, np.float32)
         return WindowPredictions(empty, empty, empty)
-    few = _WINDOWS_PER_BATCH.get(architecture.name)
+    few = MODELS[architecture.name].windows_at_once
     if few:
         sequence_windows = 1
     spans = cover(count, sequence_windows)
