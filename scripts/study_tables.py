@@ -5,14 +5,16 @@
 A table stands between `<!-- table NAME -->` and the next blank line.
 """
 
+import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from bundl_jax.evaluation.statistics import estimate_mean
-from bundl_jax.reporting.quantities import QUANTITIES
+from bundl_jax.methods.label_errors import ERROR_COLUMNS, describe_errors
+from bundl_jax.reporting.quantities import CALIBRATION, QUANTITIES, Quantity
 from bundl_jax.reporting.study import METHOD_ORDER
 from bundl_jax.storage import write_text
 
@@ -21,6 +23,15 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 SCORES = ("auroc", "window_error", "sensitivity", "fpr_min_per_h_at_half", "fpr_min_per_h")
 ERRORS = ("window_error", "fpr_min_per_h_at_half", "fpr_min_per_h")
 VARIANTS = ("self_adapt.momentum", "bundl.uncertainty")
+NOISES = ("none", "rand", "over_0.3", "under_0.3", "raters")
+
+# By the end of their names, the metrics that only these studies have.
+_KINDS = {
+    "removed": Quantity("", 0, scale=100, limits=(-math.inf, math.inf)),
+    "precision": Quantity("", 2),
+    "recall": Quantity("", 2),
+    "error_s": Quantity("", 1, limits=(0, math.inf)),
+}
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -99,6 +110,97 @@ def _uncertainty(part: str, by: str, title: str, metrics: Sequence[str]) -> str:
     return _markdown([title, *_titles(metrics)], rows)
 
 
+def _pooled(name: str, part: str, rows: Mapping[str, str], columns: Mapping[str, str]) -> str:
+    """From a table of intervals over subjects; `rows` and `columns` give titles for its keys."""
+    table = pd.read_csv(DOCS / "results" / f"{name}.csv").query("part == @part")
+    found = table.set_index(["cell", "metric"])[["mean", "low", "high"]]
+
+    def entry(cell: str, metric: str) -> str:
+        if (cell, metric) not in found.index:
+            return ""
+        if "_minus_" in metric and not found.loc[cell, metric].any():
+            return "0"
+        base, minus, _ = metric.partition("_minus_")
+        kind = next((kind for end, kind in _KINDS.items() if base.endswith(end)), None)
+        quantity, (mean, low, high) = kind or QUANTITIES[base], found.loc[cell, metric]
+        return (
+            f"{quantity.text(mean, bool(minus))} {quantity.interval_text(low, high, bool(minus))}"
+        )
+
+    body = [[title, *(entry(cell, metric) for metric in columns)] for cell, title in rows.items()]
+    return _markdown(["", *columns.values()], body)
+
+
+def _cells(methods: Sequence[str], noises: Sequence[str] = NOISES) -> dict[str, str]:
+    return {f"deepsoz-{m}-{noise}": f"`{noise}`, `{m}`" for noise in noises for m in methods}
+
+
+def _columns(*metrics: str, **further: str) -> dict[str, str]:
+    return dict(zip(metrics, _titles(metrics), strict=True)) | further
+
+
+def _calibration_cells() -> dict[str, str]:
+    cell = "attention_cnn-cel-none-{}network.dropout={}".format
+    scaled, averaged = "evaluation.temperature_scaling=True-", "evaluation.average_samples=True-"
+    return {
+        cell("", 0.0): "No dropout",
+        cell("", 0.1): "Dropout, one pass",
+        cell(averaged, 0.1): "Monte-Carlo dropout",
+        cell(scaled, 0.0): "No dropout, temperature",
+        cell(scaled, 0.1): "Dropout, one pass, temperature",
+        cell(averaged + scaled, 0.1): "Monte-Carlo dropout, temperature",
+    }
+
+
+def _learned_errors() -> str:
+    learned = _part("boundary").query("method == 'boundary'").groupby("noise", sort=False)
+    rows = [
+        [f"`{noise}`", describe_errors(folds[list(ERROR_COLUMNS)].mean())]
+        for noise, folds in learned
+    ]
+    return _markdown(["Noise", "What `boundary` reports"], rows)
+
+
+def _copilot(name: str) -> pd.DataFrame:
+    return pd.read_csv(DOCS / "results" / f"copilot_{name}.csv")
+
+
+def _learning_curves() -> str:
+    rounds, efficiency = _copilot("results"), _copilot("label_efficiency").set_index("strategy")
+    shown = rounds[rounds["round"].isin([1, 2, 4, 6, 8])]
+    f1 = shown.pivot_table("f1", "strategy", "round")
+    rows = [
+        [
+            f"`{strategy}`",
+            *(f"{value:.2f}" for value in f1.loc[strategy]),
+            "no" if pd.isna(own.labelled_s) else f"{own.labelled_s:,.0f} s",
+            f"{own.seeds_reaching:.0f} of {own.seeds:.0f}",
+            f"{own.mean_f1_gain:+.3f} ± {own.mean_f1_gain_sd:.3f}" * (strategy != "random"),
+        ]
+        for strategy, own in efficiency.iterrows()
+    ]
+    costs = shown.groupby("round")[["labelled_s", "labelled_share"]].mean().to_numpy()
+    header = [f"{seconds:,.0f} s ({share:.0%})" for seconds, share in costs]
+    return _markdown(["F1", *header, "Within 0.02 at", "Seeds", "Gain over `random`"], rows)
+
+
+def _references() -> str:
+    probes = _copilot("probe").groupby("backbone")
+    groups = {
+        "SwAV backbone, BiLSTM head": _copilot("reference"),
+        "SwAV backbone, linear probe": probes.get_group("swav"),
+        "Untrained backbone, linear probe": probes.get_group("untrained"),
+        "Supervised backbone": probes.get_group("supervised"),
+    }
+    columns = {"f1": "F1", "auroc": "AUC", "kappa": "Kappa"}
+    columns |= {"f1_unseen": "F1, unseen patients", "auroc_unseen": "AUC, unseen patients"}
+    rows = [
+        [title, *(f"{seeds[name].mean():.3f} ± {seeds[name].std():.3f}" for name in columns)]
+        for title, seeds in groups.items()
+    ]
+    return _markdown(["With all labels", *columns.values()], rows)
+
+
 TABLES: dict[str, Callable[[], str]] = {
     "main": lambda: _means(_part("main"), "noise", "Noise", (*SCORES, "latency_s")),
     "at_half": lambda: _means(
@@ -127,6 +229,52 @@ TABLES: dict[str, Callable[[], str]] = {
         "Network",
         ("localization_seizure", "localization_seizure_chance", "auroc"),
     ),
+    "boundary": lambda: _pooled(
+        "pooled",
+        "boundary",
+        _cells(("cel", "bundl", "boundary", "oracle")),
+        _columns(*SCORES[1:]),
+    ),
+    "boundary_aims": lambda: _pooled(
+        "pooled",
+        "boundary",
+        _cells(["boundary"]),
+        {
+            "error_removed": "Added error removed, %",
+            "window_error_minus_baseline": "Window error minus `cel`'s",
+            "window_error_minus_bundl": "Window error minus `bundl`'s",
+            "fpr_min_per_h_minus_bundl": "Tuned FP minus `bundl`'s",
+            "sensitivity_minus_bundl": "Sensitivity minus `bundl`'s",
+        },
+    ),
+    "learned": _learned_errors,
+    "audit": lambda: _pooled(
+        "audit",
+        "boundary",
+        _cells(("boundary", "cel"), NOISES[1:]),
+        {
+            "audit_precision": "Precision: audit",
+            "cleanlab_precision": "cleanlab",
+            "audit_recall": "Recall: audit",
+            "cleanlab_recall": "cleanlab",
+            "given_error_s": "Boundary error, s: given",
+            "proposed_error_s": "proposed",
+        },
+    ),
+    "calibration": lambda: _pooled(
+        "pooled",
+        "calibration",
+        _calibration_cells(),
+        _columns("window_error", *CALIBRATION, ece_minus_baseline="ECE minus no dropout's"),
+    ),
+    "noisy_calibration": lambda: _pooled(
+        "pooled",
+        "boundary",
+        _cells(("cel", "bundl", "boundary")),
+        _columns(*CALIBRATION, ece_minus_baseline="ECE minus `cel`'s"),
+    ),
+    "copilot": _learning_curves,
+    "copilot_references": _references,
 }
 
 
