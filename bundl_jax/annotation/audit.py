@@ -151,7 +151,11 @@ def _doubt_marks(
     for number in np.unique(marks.number[marks.confidence > 0]):
         territory = np.flatnonzero(marks.number == number)
         first, last = marks.ends[:, territory[0]]
-        parts = [e for e in events if e.onset_s < edges_s[last + 1] and e.offset_s > edges_s[first]]
+        centres = Event(edges_s[first], edges_s[last + 1])
+        # Two brief events can fill half of a long window, and neither touch its centre.
+        parts = [e for e in events if _overlap(e, centres)] or [
+            e for e in events if _overlap(e, centres, prediction.window_s / 2)
+        ]
         confidence = float(marks.confidence[territory[0]])
         given = Event(parts[0].onset_s, parts[-1].offset_s, confidence)
         supported = float(posterior.supported[territory[0]])

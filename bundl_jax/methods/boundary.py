@@ -120,4 +120,5 @@ def _centred(
     total, total_weight = earlier + own
     half = total / jnp.maximum(total_weight, 1) / 2
     middle = jnp.where(is_unmarked.any(), unmarked + half, marked - half)
-    return log_odds - jnp.nan_to_num(middle), own
+    # Until a batch has held both kinds of window, there is no telling where zero lies.
+    return jnp.where(total_weight > 0, log_odds - jnp.nan_to_num(middle), 0), own

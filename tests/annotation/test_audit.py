@@ -75,3 +75,9 @@ def test_proposals_are_orderly_and_undoubted_labels_stay(times, seed, window_s):
     for event in prediction.events:
         if not any(d.onset_s <= event.onset_s < d.offset_s for d in doubted):
             assert any(p.onset_s <= event.onset_s < event.offset_s <= p.offset_s for p in proposed)
+
+
+def test_a_long_window_that_two_brief_events_fill_is_one_mark():
+    timing = {"window_s": 16.0, "step_s": 16.0 / 4, "duration_s": 412.0}
+    prediction = make_prediction(np.full(100, 0.001), [(40, 44), (52, 56)], **timing)
+    assert [doubt.given for doubt in audit([prediction]).doubts] == [Event(40, 56)]

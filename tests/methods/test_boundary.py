@@ -197,3 +197,19 @@ def test_targets_are_the_truth_at_any_offset_and_only_training_teaches_the_prior
     np.testing.assert_allclose(0.5 - 200 * gradient, truth, atol=0.19)
     learned = stage.summary({}, stage.end_epoch(after))["onset_shift_s"]
     assert learned == pytest.approx(-12 if train else np.nan, abs=0.1, nan_ok=True)
+
+
+def test_nothing_is_called_missed_before_any_mark_was_seen():
+    real, stage = np.ones((1, 200), bool), Boundary()
+    _, state = stage.start(SimpleNamespace(step_s=1.0))
+    # All is far below 0.5, but a stretch lies above the median.
+    mean = expit(3 * planted()[1][None] - 6)
+    batch = Batch(None, real, real, np.zeros((1, 200)), None, None, 0.5, 0)
+
+    def loss(logits):
+        alone = {"mc_dropout_alone": lambda key, samples: (mean, None)}
+        network = SimpleNamespace(train=False, outputs=Outputs(logits, None), **alone)
+        return stage.loss(network, batch, {}, state, None)[0]
+
+    targets = 0.5 - 200 * jax.jit(jax.grad(loss))(np.full((1, 200), 1e-6))
+    assert targets.max() < stage.missed_rate
