@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bundl_jax.storage import check_format_version, read_json
+from bundl_jax.storage import read_versioned
 
 FORMAT_VERSION = 1
 
@@ -21,9 +21,7 @@ def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def read_run_config(workdir: Path) -> dict[str, Any]:
-    """The file's content, with its `config` flattened."""
+    """The file's content but its version, with its `config` flattened."""
     path = workdir / "config.json"
-    stored = read_json(path)
-    version = stored.get("format_version") if isinstance(stored, dict) else None
-    check_format_version(path, version, FORMAT_VERSION)
+    stored = read_versioned(path, FORMAT_VERSION)
     return {**stored, "config": flatten(stored.get("config", {}))}

@@ -34,6 +34,16 @@ def atomic_path(destination: Path) -> Iterator[Path]:
         remove(partial)
 
 
+@contextmanager
+def new_folder(folder: str | Path, what: str) -> Iterator[Path]:
+    """An `atomic_path` that never overwrites; `what` names its content in the refusal."""
+    folder = Path(folder)
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise UserError(f"{folder} already exists; save the {what} to a new folder.")
+    with atomic_path(folder.resolve()) as partial:
+        yield partial
+
+
 def remove(path: Path) -> None:
     """Deletes a file or folder, if it is there."""
     if path.is_dir():
@@ -67,6 +77,19 @@ def check_format_version(path: Path, found: object, supported: int) -> None:
             f"{path} has format version {found}, and this release reads up to {supported}. "
             "Upgrade bundl-jax."
         )
+
+
+def read_versioned(path: Path, supported: int) -> dict[str, Any]:
+    """A stored JSON object, without its format version, once that is found readable."""
+    content = read_json(path)
+    version = content.pop("format_version", None) if isinstance(content, dict) else None
+    check_format_version(path, version, supported)
+    return content
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def fingerprint(content: Any) -> str:

@@ -16,7 +16,7 @@ from bundl_jax.evaluation.metrics import score_predictions
 from bundl_jax.evaluation.predictions import RecordingPrediction, save_predictions
 from bundl_jax.evaluation.threshold import choose_threshold
 from bundl_jax.inference.saved_model import SavedModel, load_model
-from bundl_jax.storage import check_format_version, read_json, remove, write_json
+from bundl_jax.storage import read_versioned, remove, write_json
 from bundl_jax.training.doubt import estimate_doubt
 from bundl_jax.training.progress import final_history, final_weights, kept_loss
 from experiments.corpus import Data
@@ -30,9 +30,7 @@ def scores_path(fold: Fold) -> Path:
 
 
 def read_scores(path: Path) -> dict[str, Any]:
-    content = read_json(path)
-    check_format_version(path, content.pop("format_version", None), FORMAT_VERSION)
-    return content
+    return read_versioned(path, FORMAT_VERSION)
 
 
 def _write_scores(path: Path, scores: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """What an audit writes: its ranked table, the proposed events, and a review page."""
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -23,7 +22,7 @@ from bundl_jax.data.recording import Event, Recording
 from bundl_jax.data.tables import write_table
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.predictions import RecordingPrediction
-from bundl_jax.storage import check_format_version, read_json, write_json
+from bundl_jax.storage import file_sha256, read_versioned, write_json
 
 FORMAT_VERSION = 1
 DOUBTS, PROPOSED, PAGE = FILES = ("doubtful_labels.tsv", "proposed_events.tsv", "review.html")
@@ -42,12 +41,10 @@ def check_replaceable(folder: Path) -> None:
         raise UserError(f"{folder} is a file; --out must name a folder.")
     earlier: Mapping[str, str] = {}
     if (summary := folder / _SUMMARY).exists():
-        content = read_json(summary)
-        version = content.get("format_version") if isinstance(content, dict) else None
-        check_format_version(summary, version, FORMAT_VERSION)
+        content = read_versioned(summary, FORMAT_VERSION)
         earlier = content.get("sha256", {})
     for name in FILES:
-        if (path := folder / name).exists() and _digest(path) != earlier.get(name):
+        if (path := folder / name).exists() and file_sha256(path) != earlier.get(name):
             raise UserError(f"{path} was edited, or is not from an audit. Choose another --out.")
 
 
@@ -89,13 +86,9 @@ def write_audit(
         "recordings": len(predictions),
         "doubts": len(audit.doubts),
         **{name: None if math.isnan(value) else value for name, value in audit.errors.items()},
-        "sha256": {name: _digest(folder / name) for name in FILES},
+        "sha256": {name: file_sha256(folder / name) for name in FILES},
     }
     write_json(folder / _SUMMARY, summary)
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _row(rank: int, doubt: Doubt, recording: Recording) -> tuple[Any, ...]:

@@ -13,7 +13,11 @@ from bundl_jax.errors import UserError, require
 from bundl_jax.evaluation.calibration import apply_temperature
 from bundl_jax.models import Architecture
 from bundl_jax.models.base import Variables
-from bundl_jax.storage import atomic_path, check_format_version, read_json, write_json
+from bundl_jax.storage import (
+    new_folder,
+    read_versioned,
+    write_json,
+)
 from bundl_jax.training.checkpoints import load_tree, save_tree
 from bundl_jax.training.prediction import WindowPredictions, predict_windows
 
@@ -75,12 +79,9 @@ class SavedModel:
 
     def save(self, folder: str | Path) -> None:
         """Writes a new folder, whole or not at all. It never overwrites one."""
-        folder = Path(folder)
-        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-            raise UserError(f"{folder} already exists; save the model to a new folder.")
         content = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "variables"}
         content |= {name: asdict(content[name]) for name in ("architecture", "preprocessing")}
-        with atomic_path(folder.resolve()) as partial:
+        with new_folder(folder, "model") as partial:
             write_json(partial / "model.json", {"format_version": FORMAT_VERSION, **content})
             save_tree(partial / "weights", self.variables)
 
@@ -92,9 +93,7 @@ def load_model(folder: str | Path) -> SavedModel:
             f"{folder} is not a saved model: it has no model.json. Give a folder from the "
             "model_path column of results.csv, or one made by `bundl import-torch`."
         )
-    content = read_json(path)
-    version = content.pop("format_version", None) if isinstance(content, dict) else None
-    check_format_version(path, version, FORMAT_VERSION)
+    content = read_versioned(path, FORMAT_VERSION)
     variables = load_tree(path.with_name("weights"))
     try:
         architecture = content.pop("architecture")

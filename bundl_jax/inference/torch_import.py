@@ -1,6 +1,5 @@
 """Turning the published PyTorch state dicts of DeepSOZ and the CNN into saved models."""
 
-import hashlib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +14,7 @@ from bundl_jax.errors import UserError
 from bundl_jax.inference.saved_model import SavedModel
 from bundl_jax.models import Architecture, cnn
 from bundl_jax.models.base import Variables
+from bundl_jax.storage import file_sha256
 
 _PREFIX = "detector."
 _WIDTH = 200
@@ -29,7 +29,7 @@ def import_checkpoint(path: str | Path) -> SavedModel:
         architecture, variables = variables_from_state_dict(state)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
-    origin = {"imported_from": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+    origin = {"imported_from": path.name, "sha256": file_sha256(path)}
     return SavedModel(architecture, variables, Preprocessing(normalize="recording"), origin=origin)
 
 

@@ -22,7 +22,7 @@ from bundl_jax.storage import write_text
 
 logger = logging.getLogger(__name__)
 
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("bundl_jax.reporting"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
@@ -46,7 +46,7 @@ def build_report(workdir: Path) -> Path:
     cells = study.results.cells
     findings = compare_with_baseline(cells, tables["paired_differences"].data)
     findings += compare_calibration(cells, tables["calibration_effects"].data)
-    page = _TEMPLATES.get_template("report.html").render(
+    page = TEMPLATES.get_template("report.html").render(
         title=workdir.resolve().name,
         study=study,
         baseline=BASELINE,

@@ -18,7 +18,11 @@ from bundl_jax.methods.base import Tree
 from bundl_jax.methods.focal import Focal
 from bundl_jax.models.base import Mask, Signals, Variables
 from bundl_jax.models.embedding_head import HeadArchitecture
-from bundl_jax.storage import atomic_path, check_format_version, read_json, write_json
+from bundl_jax.storage import (
+    new_folder,
+    read_versioned,
+    write_json,
+)
 from bundl_jax.training.checkpoints import load_tree, save_tree
 from bundl_jax.training.prediction import cover
 
@@ -72,10 +76,8 @@ class Head:
 
     def save(self, folder: str | Path) -> None:
         """Writes a new folder, whole or not at all. It never overwrites one."""
-        folder, content = Path(folder), asdict(self)
-        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-            raise UserError(f"{folder} already exists; save the head to a new folder.")
-        with atomic_path(folder.resolve()) as partial:
+        content = asdict(self)
+        with new_folder(folder, "head") as partial:
             save_tree(
                 partial / "weights", {key: content.pop(key) for key in ("variables", "extra")}
             )
@@ -86,9 +88,7 @@ def load_head(folder: str | Path) -> Head:
     path = Path(folder) / "head.json"
     if not path.is_file():
         raise UserError(f"{folder} has no head.json; give a folder that Head.save wrote.")
-    content = read_json(path)
-    version = content.pop("format_version", None) if isinstance(content, dict) else None
-    check_format_version(path, version, FORMAT_VERSION)
+    content = read_versioned(path, FORMAT_VERSION)
     weights = load_tree(path.with_name("weights"))
     try:
         head = Head(HeadSettings(**content.pop("settings")), **content, **weights)

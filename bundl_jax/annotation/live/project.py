@@ -16,7 +16,12 @@ from bundl_jax.data.edf import EdfSource
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Recording
 from bundl_jax.errors import UserError, require
-from bundl_jax.storage import PARTIAL_PREFIX, check_format_version, read_json, remove, write_json
+from bundl_jax.storage import (
+    PARTIAL_PREFIX,
+    read_versioned,
+    remove,
+    write_json,
+)
 
 FORMAT_VERSION = 1
 
@@ -178,9 +183,7 @@ def write_stored(path: Path, content: dict[str, Any]) -> None:
 @contextmanager
 def stored(path: Path) -> Iterator[dict[str, Any]]:
     """The content of a project's JSON file. A failure to make sense of it names the file."""
-    content = read_json(path)
-    version = content.get("format_version") if isinstance(content, dict) else None
-    check_format_version(path, version, FORMAT_VERSION)
+    content = read_versioned(path, FORMAT_VERSION)
     try:
         yield content
     except (KeyError, TypeError, ValueError) as error:

@@ -1,6 +1,5 @@
 """The user's recordings, which are only ever read: finding them, and knowing them again."""
 
-import hashlib
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -19,6 +18,7 @@ from bundl_jax.data.recording import Recording
 from bundl_jax.data.tables import read_table
 from bundl_jax.data.text import match_key
 from bundl_jax.errors import UserError
+from bundl_jax.storage import file_sha256
 
 logger = logging.getLogger(__name__)
 
@@ -148,17 +148,12 @@ def _describe(root: Path, path: Path, subject: str) -> SignalFile | None:
         return None
     status, relative = path.stat(), path.relative_to(root).as_posix()
     return SignalFile(
-        relative, subject, header.duration_s, status.st_size, status.st_mtime_ns, _checksum(path)
+        relative, subject, header.duration_s, status.st_size, status.st_mtime_ns, file_sha256(path)
     )
 
 
 def _is_same(path: Path, file: SignalFile) -> bool:
     status = path.stat()
     return status.st_size == file.n_bytes and (
-        status.st_mtime_ns == file.modified_ns or _checksum(path) == file.sha256
+        status.st_mtime_ns == file.modified_ns or file_sha256(path) == file.sha256
     )
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

@@ -12,7 +12,12 @@ import numpy as np
 from bundl_jax.annotation.swav.settings import BACKBONES, SwavSettings
 from bundl_jax.errors import UserError
 from bundl_jax.models.base import Variables
-from bundl_jax.storage import atomic_path, check_format_version, read_json, stable_seed, write_json
+from bundl_jax.storage import (
+    new_folder,
+    read_versioned,
+    stable_seed,
+    write_json,
+)
 from bundl_jax.training.checkpoints import load_tree, save_tree
 
 FORMAT_VERSION = 1
@@ -40,11 +45,8 @@ class Backbone:
 
     def save(self, folder: str | Path) -> None:
         """Writes a new folder, whole or not at all. It never overwrites one."""
-        folder = Path(folder)
-        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-            raise UserError(f"{folder} already exists; save the backbone to a new folder.")
         content = {"settings": asdict(self.settings), "losses": self.losses}
-        with atomic_path(folder.resolve()) as partial:
+        with new_folder(folder, "backbone") as partial:
             write_json(partial / "backbone.json", {"format_version": FORMAT_VERSION, **content})
             save_tree(partial / "weights", self.variables)
 
@@ -62,7 +64,7 @@ def load_backbone(folder: str | Path) -> Backbone:
             f"{folder} is not a saved backbone: it has no backbone.json. Pretraining leaves one "
             "in its subfolder `backbone`."
         )
-    content = read_versioned(path)
+    content = read_versioned(path, FORMAT_VERSION)
     try:
         settings, losses = SwavSettings(**content["settings"]), tuple(content["losses"])
     except (KeyError, TypeError, UserError) as error:
@@ -79,13 +81,6 @@ def network(settings: SwavSettings) -> nn.Module:
 
 def key_for(seed: int, purpose: str) -> jax.Array:
     return jax.random.key(stable_seed(int(seed), "swav", purpose), impl="threefry2x32")
-
-
-def read_versioned(path: Path) -> dict:
-    content = read_json(path)
-    version = content.get("format_version") if isinstance(content, dict) else None
-    check_format_version(path, version, FORMAT_VERSION)
-    return content
 
 
 @functools.cache

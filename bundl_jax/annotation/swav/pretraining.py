@@ -20,7 +20,6 @@ from bundl_jax.annotation.swav.backbone import (
     fresh_backbone,
     key_for,
     load_backbone,
-    read_versioned,
 )
 from bundl_jax.annotation.swav.optimizer import State, backbone_variables, cosine_rate, finite_loss
 from bundl_jax.annotation.swav.settings import SwavSettings
@@ -40,6 +39,7 @@ from bundl_jax.storage import (
     PARTIAL_PREFIX,
     atomic_path,
     fingerprint,
+    read_versioned,
     remove,
     stable_seed,
     write_json,
@@ -124,7 +124,7 @@ def _claim(folder: Path, identity: dict[str, Any]) -> None:
     if not (_checkpoints(folder) or (folder / "backbone").exists()):
         write_json(path, {"format_version": FORMAT_VERSION, **identity})
         return
-    stored = read_versioned(path)
+    stored = read_versioned(path, FORMAT_VERSION)
     for name, value in json.loads(json.dumps(identity)).items():
         if stored.get(name, value) != value:
             raise UserError(

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from pathlib import Path
 
-import jinja2
-
 from bundl_jax.reporting.canvas import INK, report_style
 from bundl_jax.reporting.copilot import figures
 from bundl_jax.reporting.copilot.results import (
@@ -15,6 +13,7 @@ from bundl_jax.reporting.copilot.results import (
 )
 from bundl_jax.reporting.copilot.tables import copilot_tables
 from bundl_jax.reporting.quantities import counted
+from bundl_jax.reporting.report import TEMPLATES
 from bundl_jax.reporting.tables import write_tables
 from bundl_jax.storage import write_text
 
@@ -35,12 +34,7 @@ def build_copilot_report(workdir: Path) -> Path:
             "loss": [figures.pretraining_loss(results.pretraining)],
             "embedding": [figures.embedding_plot(results.embedding)],
         }
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bundl_jax.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    page = templates.get_template("copilot.html").render(
+    page = TEMPLATES.get_template("copilot.html").render(
         title=workdir.resolve().name,
         results=results,
         full=results.reference.mean(),
