@@ -70,5 +70,5 @@ def example_step(
         "seizure_weight": np.float32(0.5),
         "epoch": np.int32(0),
     }
-    control: Any = np.uint32(0), np.zeros(2, np.int32), np.float32(1e-3)
+    control: Any = np.uint32(0), np.zeros(2, np.int32), np.float32(1e-3), np.float32(0)
     return initial_state(variables, *stage.start(start)), Batch(**batch), Control(*control)

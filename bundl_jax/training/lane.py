@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float32, Int
+from jaxtyping import Float, Float32, Int
 
 from bundl_jax.data.batches import (
     SAMPLERS,
@@ -16,12 +16,13 @@ from bundl_jax.data.batches import (
     any_window,
     in_batches,
 )
+from bundl_jax.data.sampling import crops_around, sequences_holding, window_probabilities
 from bundl_jax.data.splits import Split
 from bundl_jax.errors import UserError
 from bundl_jax.methods.base import Batch, Stage
 from bundl_jax.models import Architecture
 from bundl_jax.training.settings import TrainSettings
-from bundl_jax.training.step import Control
+from bundl_jax.training.step import Control, Program
 
 Batches = Int[np.ndarray, "steps batch 3"]
 
@@ -69,6 +70,17 @@ class Lane:
     def labels(self) -> Float32[np.ndarray, "corpus_windows"]:
         return self.labelling.clean if self.stage.clean_labels else self.labelling.given
 
+    def program(self, dropout_chunk: int = 0) -> Program:
+        train = self.settings
+        return Program(
+            self.architecture,
+            self.stage,
+            train.dtype,
+            dropout_chunk,
+            train.build_optimizer(),
+            train.augmentation,
+        )
+
 
 class LaneData:
     """A lane's batches. Test subjects are never looked at."""
@@ -82,15 +94,23 @@ class LaneData:
             self.counted = self.counted & ((lane.labels >= 0.5) | _without_overlap(lane.store))
         self.train = self._sequences(lane.split.train, "training")
         validation = self._sequences(lane.split.validation, "validation")
-        self._is_seizure = self._holds_seizure(self.train)
+        self._epoch_steps: dict[int, int] = {}
         if lane.settings.sampler != "shuffle":
             # The validation loss must weigh the classes as the training loss does.
-            validation = self._sample(validation, self._holds_seizure(validation), 0)
+            validation = self._sample(validation, self._rng(0))
         self.validation_batches = in_batches(validation, lane.settings.batch_size)
 
     def train_batches(self, epoch: int) -> Batches:
-        order = self._sample(self.train, self._is_seizure, epoch)
-        return in_batches(order, self.lane.settings.batch_size)
+        """One pass over the training windows, or as many as `min_epoch_steps` takes."""
+        settings, rng = self.lane.settings, self._rng(epoch)
+        order = self._one_pass(rng)
+        if len(order) < (least := settings.min_epoch_steps * settings.batch_size):
+            while len(order) < least:
+                order = np.concatenate([order, self._one_pass(rng)])
+            order = order[:least]
+        batches = in_batches(order, settings.batch_size)
+        self._epoch_steps[epoch] = len(batches)
+        return batches
 
     def batch(self, sequences: Sequences, epoch: int) -> Any:
         """A `Batch` of NumPy arrays, without its signals."""
@@ -114,15 +134,40 @@ class LaneData:
         settings = self.lane.settings
         rate = self.lane.learning_rate * settings.decay ** ((epoch or 0) // settings.decay_every)
         position = np.array([2**31 - 1 if epoch is None else epoch, step], np.int32)
-        arrays: Any = np.uint32(self.lane.seed), position, np.float32(rate)
+        progress = 0.0 if epoch is None else self._progress(epoch, step)
+        arrays: Any = np.uint32(self.lane.seed), position, np.float32(rate), np.float32(progress)
         return Control(*arrays)
 
-    def _sample(self, sequences: Sequences, is_seizure: np.ndarray, epoch: int) -> Sequences:
-        rng = np.random.default_rng([self.lane.seed, epoch])
-        return SAMPLERS[self.lane.settings.sampler](sequences, is_seizure, rng)
+    def _progress(self, epoch: int, step: int) -> float:
+        """At the middle of the step, so that no step has a rate of zero."""
+        steps = self._epoch_steps.get(epoch) or len(self.train_batches(epoch))
+        return (epoch + (step + 0.5) / steps) / self.lane.epochs
 
-    def _holds_seizure(self, sequences: Sequences) -> np.ndarray:
-        return any_window(sequences, self.counted & (self.lane.labels >= 0.5))
+    def _rng(self, epoch: int) -> np.random.Generator:
+        return np.random.default_rng([self.lane.seed, epoch])
+
+    def _one_pass(self, rng: np.random.Generator) -> Sequences:
+        lane, settings, sequences = self.lane, self.lane.settings, self.train
+        if settings.draws_sequences:
+            windows = rng.choice(len(lane.store), len(sequences), p=self._probabilities)
+            sequences = (
+                crops_around(lane.store, windows, lane.length, settings.short_crop_share, rng)
+                if settings.random_crops
+                else sequences_holding(sequences, windows)
+            )
+        return self._sample(sequences, rng)
+
+    @functools.cached_property
+    def _probabilities(self) -> Float[np.ndarray, "corpus_windows"]:
+        lane, usable = self.lane, np.zeros_like(self.counted)
+        for span in map(lane.store.span, lane.store.recordings_of(set(lane.split.train))):
+            usable[span] = self.counted[span]
+        balance, share = lane.settings.subject_balance, lane.settings.min_seizure_share
+        return window_probabilities(lane.store, usable, lane.labels >= 0.5, balance, share)
+
+    def _sample(self, sequences: Sequences, rng: np.random.Generator) -> Sequences:
+        holds_seizure = any_window(sequences, self.counted & (self.lane.labels >= 0.5))
+        return SAMPLERS[self.lane.settings.sampler](sequences, holds_seizure, rng)
 
     def _sequences(self, subjects: tuple[str, ...], side: str) -> Sequences:
         sequences = self.lane.store.sequences(set(subjects), self.lane.length)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bundl_jax.data.batches import SAMPLERS
 from bundl_jax.errors import look_up, require, require_choice
+from bundl_jax.training.optimizer import Optimizer
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,23 @@ class TrainSettings:
     unweighted_methods: tuple[str, ...] = ()
     dtype: str = "float32"
     keep: str = "best"
+    start_from: str = ""
+    optimizer: str = "adam"
+    weight_decay: float = 0.0
+    clip_norm: float = 0.0
+    schedule: str = "constant"
+    warmup_share: float = 0.0
+    random_crops: bool = False
+    short_crop_share: float = 0.0
+    subject_balance: float = 0.0
+    min_seizure_share: float = 0.0
+    min_epoch_steps: int = 0
+    augmentation: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("epochs", "decay_every", "batch_size", "sequence_windows"):
             require(getattr(self, name) >= 1, f"train.{name}", getattr(self, name), "at least 1")
-        for name in ("pretrain_epochs", "patience", "margin_s"):
+        for name in ("pretrain_epochs", "patience", "margin_s", "min_epoch_steps", "augmentation"):
             require(getattr(self, name) >= 0, f"train.{name}", getattr(self, name), "at least 0")
         rate, weight = self.pretrain_learning_rate, self.seizure_weight
         require(rate > 0, "train.pretrain_learning_rate", rate, "above 0")
@@ -39,6 +52,20 @@ class TrainSettings:
         require_choice("train.overlap_on", self.overlap_on, ("all", "seizures"))
         require_choice("train.keep", self.keep, ("best", "last"))
         require_choice("train.dtype", self.dtype, ("float32", "bfloat16"))
+        for name in ("short_crop_share", "subject_balance", "min_seizure_share"):
+            share = getattr(self, name)
+            require(0 <= share <= 1, f"train.{name}", share, "between 0 and 1")
+        self.build_optimizer()
+
+    def build_optimizer(self) -> Optimizer:
+        return Optimizer(
+            self.optimizer, self.weight_decay, self.clip_norm, self.schedule, self.warmup_share
+        )
+
+    @property
+    def draws_sequences(self) -> bool:
+        """Whether an epoch is drawn with replacement, and not one pass over fixed sequences."""
+        return self.random_crops or self.subject_balance > 0 or self.min_seizure_share > 0
 
 
 @dataclass(frozen=True)

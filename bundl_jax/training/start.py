@@ -34,7 +34,7 @@ def state_from(data: LaneData, variables: Variables, previous_extra: Tree) -> Tr
         predict_training=functools.partial(_predict_training, data, variables),
         step_s=lane.store.preprocessing.step_s,
     )
-    return initial_state(variables, *lane.stage.start(start))
+    return initial_state(variables, *lane.stage.start(start), lane.settings.build_optimizer())
 
 
 def _predict_training(data: LaneData, variables: Variables) -> tuple[np.ndarray, np.ndarray]:

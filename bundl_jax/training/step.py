@@ -7,15 +7,17 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from bundl_jax.methods.base import Batch, Stage, Tree
 from bundl_jax.methods.losses import MeanAndZ, mc_dropout
 from bundl_jax.models.base import Detector, PerWindow, Signals, Variables
+from bundl_jax.training.augmentation import augment
+from bundl_jax.training.optimizer import Optimizer
 
-_ADAM = optax.scale_by_adam()
+_ADAM = Optimizer()
+# Folded into a step's key, so that augmenting leaves the dropout masks as they are.
+_AUGMENTATION_STREAM = 2
 
 
 class Control(NamedTuple):
@@ -23,11 +25,19 @@ class Control(NamedTuple):
 
     Attributes:
         position: The epoch and the step within it; with `seed`, they fix every random draw.
+        progress: The share of the stage that is done, for the learning rate's schedule.
     """
 
     seed: UInt32[Array, ""]
     position: Int[Array, "2"]
     learning_rate: Float[Array, ""]
+    progress: Float[Array, ""] | float = 0.0
+
+    @property
+    def key(self) -> PRNGKeyArray:
+        # Threefry by name: `rbg` keys under `vmap` would all draw from the first.
+        key = jax.random.key(self.seed, impl="threefry2x32")
+        return jax.random.fold_in(jax.random.fold_in(key, self.position[0]), self.position[1])
 
 
 Step = Callable[[Tree, Batch, Control], tuple[Tree, Array]]
@@ -92,14 +102,21 @@ class Program:
     stage: Stage
     dtype: str = "float32"
     dropout_chunk: int = 0
+    optimizer: Optimizer = _ADAM
+    augmentation: float = 0.0
 
     def train_step(self, state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
-        """One Adam update. Returns the next state and the batch's mean loss."""
+        """One update. Returns the next state and the batch's mean loss."""
+        if self.augmentation:
+            key = jax.random.fold_in(control.key, _AUGMENTATION_STREAM)
+            batch = batch._replace(signals=augment(batch.signals, key, self.augmentation))
         gradient = jax.value_and_grad(self._objective, has_aux=True)
         (loss, changed), grads = gradient(state["params"], state, batch, control, True)
-        updates, adam = _ADAM.update(grads, optax.ScaleByAdamState(**state["adam"]))
-        params = jax.tree.map(lambda p, u: p - control.learning_rate * u, state["params"], updates)
-        return {**changed, "params": params, "adam": adam._asdict()}, loss  # type: ignore[union-attr]
+        name = self.optimizer.name
+        params, moments = self.optimizer.step(
+            state["params"], grads, state[name], control.learning_rate, control.progress
+        )
+        return {**changed, "params": params, name: moments}, loss
 
     def validation_step(self, state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
         """The stage's own loss, without dropout in the pass that is scored."""
@@ -121,10 +138,7 @@ class Program:
     def _bind(
         self, params: Tree, state: Tree, batch: Batch, control: Control, train: bool
     ) -> tuple[BoundNetwork, PRNGKeyArray]:
-        # Threefry by name: `rbg` keys under `vmap` would all draw from the first.
-        key = jax.random.key(control.seed, impl="threefry2x32")
-        key = jax.random.fold_in(jax.random.fold_in(key, control.position[0]), control.position[1])
-        dropout_key, stage_key = jax.random.split(key)
+        dropout_key, stage_key = jax.random.split(control.key)
         trained = {
             name: jax.lax.stop_gradient(module) if name in self.stage.frozen_modules else module
             for name, module in params["network"].items()
@@ -140,14 +154,15 @@ class Program:
         return network, stage_key
 
 
-def initial_state(variables: Variables, extra: Tree, method: Tree) -> Tree:
+def initial_state(
+    variables: Variables, extra: Tree, method: Tree, optimizer: Optimizer = _ADAM
+) -> Tree:
     """What the steps carry, in NumPy arrays, with a fresh optimizer."""
     params = {"network": variables["params"], "extra": extra}
-    mu, nu = (jax.tree.map(lambda p: np.zeros(p.shape, p.dtype), params) for _ in range(2))
     return {
         "params": params,
         "batch_stats": variables["batch_stats"],
-        "adam": {"count": np.zeros((), np.int32), "mu": mu, "nu": nu},
+        optimizer.name: optimizer.init(params),
         "method": method,
     }
 

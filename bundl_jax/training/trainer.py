@@ -62,9 +62,7 @@ class Trainer:
                 if any(stored.final_history(need).diverged for need in lane.needs):
                     Progress(lane, {}, history=History(diverged=True)).save()
                     continue
-                program = Program(
-                    lane.architecture, lane.stage, lane.settings.dtype, self.runtime.dropout_chunk
-                )
+                program = lane.program(self.runtime.dropout_chunk)
                 groups[program, lane.settings.batch_size, lane.length].append(lane)
             for (program, *_), group in groups.items():
                 self._train_group(program, group)
