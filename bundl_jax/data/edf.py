@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from bundl_jax.data.edf_header import (
     read_annotations,
     read_header,
 )
+from bundl_jax.data.file_source import FileSource, file_identity
 from bundl_jax.data.recording import Signal
 from bundl_jax.data.resampling import Resampler, Samples
 from bundl_jax.data.signals import derived_signal, signal_warnings
+from bundl_jax.data.units import microvolts_per_unit
 from bundl_jax.errors import UserError
 
 if TYPE_CHECKING:
@@ -37,24 +39,13 @@ __all__ = [
 # Slower channels are trends or markers, whatever their label.
 MIN_EEG_SFREQ = 16.0
 
-_MICROVOLTS_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
-# Headers are decoded as Latin-1. These are micro signs written in Latin-1, UTF-8 and Shift JIS.
-_MICRO_SIGNS = ("\xc2\xb5", "\xce\xbc", "\x83\xca", "\xb5", "\xe6", "micro")
 # MNE converts these spellings to volts, and takes any other unit for volts already.
 _VOLTS_PER_UNIT_IN_MNE = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
 
 
 @dataclass(frozen=True)
-class EdfSource:
+class EdfSource(FileSource):
     """The `SignalSource` of an EDF, EDF+ or BDF file."""
-
-    path: Path
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "path", Path(self.path))
-
-    def identity(self) -> dict[str, Any]:
-        return file_identity(self.path)
 
     def open(self, montage: str, interpolate: bool = False) -> Signal:
         header = read_header(self.path)
@@ -62,24 +53,18 @@ class EdfSource:
             raise UserError(f"{self.path} holds no signals, only annotations.")
         if not header.n_records:
             raise UserError(f"{self.path} holds no samples, only a header.")
-        derivation = derive(str(self.path), header.labels, montage, interpolate, _unusable(header))
+        bad, unmatched = self._marked_bad(header.labels)
+        unusable = _unusable(header) | bad
+        derivation = derive(str(self.path), header.labels, montage, interpolate, unusable)
         picks = derivation.picks
         fastest = max(picks, key=lambda i: header.samples_per_record[i])
         n_samples = header.n_records * header.samples_per_record[fastest]
         channels = _EdfChannels(self.path, header, _with_repeats(derivation), fastest)
-        warnings = (*header.warnings, *_channel_warnings(header, picks, header.sfreqs[fastest]))
+        warnings = [*header.warnings, *unmatched]
+        warnings += _channel_warnings(header, picks, header.sfreqs[fastest])
         return derived_signal(
             derivation, header.labels, channels, header.sfreqs[fastest], n_samples, warnings
         )
-
-
-def file_identity(path: Path) -> dict[str, Any]:
-    """What changes when a file does, for `SignalSource.identity`."""
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}.") from None
-    return {"path": str(path.resolve()), "bytes": status.st_size, "modified_ns": status.st_mtime_ns}
 
 
 def open_raw(raw: "mne.io.BaseRaw", montage: str, interpolate: bool = False) -> Signal:
@@ -135,7 +120,9 @@ class _EdfChannels:
         except (OSError, RuntimeError, ValueError) as error:
             raise UserError(f"{self._path} changed or failed while it was read: {error}") from None
         units = [self._header.units[i] for i in channels]
-        samples *= [[(_microvolts(u) or 1.0) / _VOLTS_PER_UNIT_IN_MNE.get(u, 1.0)] for u in units]
+        samples *= [
+            [(microvolts_per_unit(u) or 1.0) / _VOLTS_PER_UNIT_IN_MNE.get(u, 1.0)] for u in units
+        ]
         return samples
 
 
@@ -166,15 +153,9 @@ def _unusable(header: EdfHeader) -> dict[int, str]:
     return reasons
 
 
-def _microvolts(unit: str) -> float | None:
-    for sign in _MICRO_SIGNS:
-        unit = unit.replace(sign, "u")
-    return _MICROVOLTS_PER_UNIT.get(unit.strip("\0 ").lower().replace("olt", ""))
-
-
 def _channel_warnings(header: EdfHeader, picks: Sequence[int], sfreq: float) -> list[str]:
     warnings = []
-    if unknown := [i for i in picks if _microvolts(header.units[i]) is None]:
+    if unknown := [i for i in picks if microvolts_per_unit(header.units[i]) is None]:
         warnings.append(
             f"Unknown unit {header.units[unknown[0]]!r} in "
             f"{name_a_few([header.labels[i] for i in unknown])}: taken to be microvolts."

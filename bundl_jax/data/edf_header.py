@@ -266,11 +266,12 @@ def _parse_annotations(content: bytes) -> Iterator[Annotation]:
             if may_restart and (match := _TIMING.fullmatch(part)):
                 timing = float(match[1]), float(match[2] or 0)
             elif timing:
-                yield *timing, _decode(part)
+                yield *timing, decode_text(part)
             may_restart = not part
 
 
-def _decode(text: bytes) -> str:
+def decode_text(text: bytes) -> str:
+    """UTF-8 where it is valid, or else the encoding of Western Windows."""
     try:
         return text.decode("utf-8")
     except UnicodeDecodeError:

@@ -1,0 +1,1 @@
+"""One module for each format that MNE reads for us. `data.formats` chooses among them."""
