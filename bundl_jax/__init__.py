@@ -3,10 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from bundl_jax import aliases
+
 if TYPE_CHECKING:
     from bundl_jax.methods.losses import bundl_loss, clean_label_posterior, mc_dropout
 
 __all__ = ["bundl_loss", "clean_label_posterior", "mc_dropout"]
+
+aliases.install(__name__)
 
 
 def __getattr__(name: str) -> Any:

@@ -17,11 +17,11 @@ from bundl_jax.errors import UserError
 from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.summary import summary_table
 from bundl_jax.reporting.workdir_kind import is_copilot
+from bundl_jax.sweep.copilot.experiment import Copilot
+from bundl_jax.sweep.cross_validation import Sweep
+from bundl_jax.sweep.settings import find_config, load_settings
 from bundl_jax.training import hosts
 from bundl_jax.training.devices import cache_compilations, keep_freed_memory
-from experiments.copilot.experiment import Copilot
-from experiments.settings import find_config, load_settings
-from experiments.sweep import Sweep
 
 
 def main(argv: Sequence[str] | None = None) -> None:

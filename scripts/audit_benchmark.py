@@ -18,9 +18,9 @@ from bundl_jax.annotation.audit import audit
 from bundl_jax.data.labels import join_events
 from bundl_jax.data.recording import Event
 from bundl_jax.evaluation.predictions import RecordingPrediction
-from experiments.audit import out_of_fold_predictions
-from experiments.grid import expand
-from experiments.workdir import read_settings
+from bundl_jax.sweep.audit import out_of_fold_predictions
+from bundl_jax.sweep.grid import expand
+from bundl_jax.sweep.workdir import read_settings
 from scripts.subject_bootstrap import intervals, resample, tally_each
 
 # Its default, and its plainest: every window where the network disagrees.

@@ -22,7 +22,7 @@ from bundl_jax.reporting.canvas import report_style
 from bundl_jax.reporting.copilot.figures import learning_curves
 from bundl_jax.reporting.copilot.results import read_copilot_results
 from bundl_jax.storage import write_text
-from experiments.configs.study import PARTS
+from bundl_jax.sweep.configs.study import PARTS
 from scripts.audit_benchmark import audit_table
 from scripts.subject_bootstrap import pooled_table
 

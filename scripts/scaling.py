@@ -21,14 +21,14 @@ import jax
 import numpy as np
 
 from bundl_jax.data.splits import Split
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.grid import expand
+from bundl_jax.sweep.settings import Settings, load_settings
 from bundl_jax.training.devices import LaneMesh, cache_compilations, keep_freed_memory
 from bundl_jax.training.feed import Feed
 from bundl_jax.training.settings import Runtime
 from bundl_jax.training.trainer import Trainer
-from experiments.corpus import Data
-from experiments.folds import Fold
-from experiments.grid import expand
-from experiments.settings import Settings, load_settings
 
 # Model, recordings, lanes at once, and how they are mapped.
 ROWS = [

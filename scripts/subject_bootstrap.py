@@ -13,7 +13,7 @@ import pandas as pd
 from bundl_jax.evaluation.calibration import BIN_EDGES, reliability_bins
 from bundl_jax.evaluation.event_metrics import MINUTES_PER_HOUR, as_spans, event_metrics
 from bundl_jax.evaluation.predictions import RecordingPrediction, load_predictions, scored_windows
-from experiments.workdir import read_settings
+from bundl_jax.sweep.workdir import read_settings
 
 RESAMPLES = 2000
 

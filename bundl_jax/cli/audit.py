@@ -9,7 +9,7 @@ from bundl_jax.annotation.audit import audit
 from bundl_jax.annotation.audit_files import FILES, check_replaceable, write_audit
 from bundl_jax.errors import UserError, require
 from bundl_jax.methods.label_errors import describe_errors
-from experiments.audit import (
+from bundl_jax.sweep.audit import (
     PREFERRED_METHODS,
     choose_cell,
     labelled_recordings,

@@ -1,1 +1,1 @@
-"""One `get_config(variant)` per experiment. `base.py` has every field and its default."""
+"""A file for each built-in config, to name after `--config` or to build on."""

@@ -5,13 +5,6 @@
 Set it beside `simulated.py` to see how much of BUNDL's gain the weights alone give.
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs import simulated
-from experiments.configs.base import use_authors_weighting
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = simulated.get_config(variant)
-    use_authors_weighting(config)
-    return config
+get_config = CONFIGS["authors_weighting"]

@@ -6,16 +6,6 @@ The full protocol is for accelerators; `--dry_run` prints its cost. `:quick` tra
 `cel` and `bundl`, on every file that is there.
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs.base import corpus_config, is_quick
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = corpus_config("chbmit", variant)
-    if is_quick(variant):
-        # In a small excerpt, the files that hold a seizure may hold nothing else.
-        config.data.seizure_free = True
-    else:
-        config.train.pretrain_epochs = config.train.epochs = 50
-    return config
+get_config = CONFIGS["chbmit"]

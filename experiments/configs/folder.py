@@ -7,12 +7,6 @@ For bipolar recordings, add --config.preprocessing.montage=double_banana. For la
 `bundl annotate`, its `export` prints the whole command.
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs.base import corpus_config
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = corpus_config("folder", variant)
-    config.data.seizure_free = True
-    return config
+get_config = CONFIGS["folder"]

@@ -3,14 +3,6 @@
 python -m experiments.run --config=configs/localization.py
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs import simulated
-from experiments.configs.base import add_localization
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = simulated.get_config(variant)
-    config.grid.noise = ("over_0.3",)
-    add_localization(config)
-    return config
+get_config = CONFIGS["localization"]

@@ -3,12 +3,6 @@
 python -m experiments.run --config=configs/siena.py --config.data.root=DIR
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs.base import corpus_config
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = corpus_config("siena", variant)
-    config.data.crop_s = 600.0
-    return config
+get_config = CONFIGS["siena"]

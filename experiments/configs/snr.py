@@ -3,13 +3,6 @@
 python -m experiments.run --config=configs/snr.py
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs import simulated
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = simulated.get_config(variant)
-    config.grid.noise = ("rand",)
-    config.grid.data.snr = ("high", "medium", "low")
-    return config
+get_config = CONFIGS["snr"]

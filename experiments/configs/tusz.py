@@ -6,12 +6,6 @@ The paper uses the 120 subjects of the DeepSOZ onset table; this reads all that 
 Some files lack Fz and Pz: to estimate them, add --config.preprocessing.interpolate.
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs.base import corpus_config
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = corpus_config("tusz", variant)
-    config.data.crop_s = 600.0
-    return config
+get_config = CONFIGS["tusz"]

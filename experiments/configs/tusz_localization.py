@@ -4,13 +4,6 @@
         --config.data.root=DIR --config.data.onset_table=CSV
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs import tusz
-from experiments.configs.base import add_localization
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = tusz.get_config(variant)
-    add_localization(config)
-    return config
+get_config = CONFIGS["tusz_localization"]

@@ -6,12 +6,6 @@
 With the workdir of a finished `tusz.py`, nothing is trained again.
 """
 
-from ml_collections import ConfigDict
+from bundl_jax.sweep.configs import CONFIGS
 
-from experiments.configs import tusz
-
-
-def get_config(variant: str = "") -> ConfigDict:
-    config = tusz.get_config(variant)
-    config.external.dataset = "siena"
-    return config
+get_config = CONFIGS["tusz_to_siena"]

@@ -45,8 +45,8 @@ def kill_at(moment, count):
     import os
     import signal
 
+    from bundl_jax.sweep import scoring
     from bundl_jax.training import checkpoints, feed, progress
-    from experiments import scoring
 
     owner, name = {
         "step": (feed.Feed, "signals"),

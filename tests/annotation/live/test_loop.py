@@ -19,9 +19,9 @@ from bundl_jax.annotation.review import read_answers
 from bundl_jax.data.datasets.reviewed import clip_events
 from bundl_jax.data.labels import window_labels
 from bundl_jax.models import MODELS
+from bundl_jax.sweep.grid import expand
+from bundl_jax.sweep.settings import load_settings
 from experiments import run
-from experiments.grid import expand
-from experiments.settings import load_settings
 from tests.support.annotate import Annotator
 from tests.support.edf import write_edf
 from tests.support.review import open_review
@@ -167,7 +167,7 @@ def test_the_printed_command_trains_on_the_export(
     assert {cell.model for cell in cells} >= {"deepsoz", "cnn", "tgcn", "hvit", "attention_cnn"}
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("experiments.sweep.build_report", lambda workdir: None)
+    monkeypatch.setattr("bundl_jax.sweep.cross_validation.build_report", lambda workdir: None)
     smaller = "grid.model=tiny", "grid.method=cel", "train.pretrain_epochs=0", "train.epochs=2"
     run.main([*arguments, *(f"--config.{field}" for field in smaller)])
     assert f"folder: {12 * 50} windows" in annotate.capsys.readouterr().err

@@ -17,11 +17,11 @@ from bundl_jax.evaluation.predictions import RecordingPrediction, save_predictio
 from bundl_jax.evaluation.threshold import choose_threshold
 from bundl_jax.inference.saved_model import SavedModel, load_model
 from bundl_jax.storage import read_versioned, remove, write_json
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.workdir import FORMAT_VERSION
 from bundl_jax.training.doubt import estimate_doubt
 from bundl_jax.training.progress import final_history, final_weights, kept_loss
-from experiments.corpus import Data
-from experiments.folds import Fold
-from experiments.workdir import FORMAT_VERSION
 
 
 def scores_path(fold: Fold) -> Path:

@@ -16,10 +16,10 @@ from bundl_jax.data.batches import WindowStore
 from bundl_jax.data.labels import ICTAL, window_classes
 from bundl_jax.errors import UserError
 from bundl_jax.storage import PARTIAL_PREFIX, stable_seed
-from experiments.copilot.protocol import Protocol
-from experiments.copilot.scores import Probabilities, window_scores
-from experiments.copilot.split import split_recordings
-from experiments.corpus import Data
+from bundl_jax.sweep.copilot.protocol import Protocol
+from bundl_jax.sweep.copilot.scores import Probabilities, window_scores
+from bundl_jax.sweep.copilot.split import split_recordings
+from bundl_jax.sweep.corpus import Data
 
 # By part: `pool`, `test` and perhaps `unseen`.
 Features = Mapping[str, Float32[np.ndarray, "windows features"]]

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bundl_jax.data.tables import write_table
 from bundl_jax.storage import read_json
-from experiments.copilot.references import Rows, stored_rows
-from experiments.copilot.rounds import round_path
-from experiments.copilot.scores import score_columns
-from experiments.copilot.trial import Trial
+from bundl_jax.sweep.copilot.references import Rows, stored_rows
+from bundl_jax.sweep.copilot.rounds import round_path
+from bundl_jax.sweep.copilot.scores import score_columns
+from bundl_jax.sweep.copilot.trial import Trial
 
 _COSTS = ("labelled_s", "labelled_share", "labelled_seizure_share")
 

@@ -13,9 +13,9 @@ from bundl_jax.methods.base import Stage
 from bundl_jax.models import LOCALIZERS, MODELS, Architecture
 from bundl_jax.simulation.label_noise import noise_direction
 from bundl_jax.storage import fingerprint
+from bundl_jax.sweep.configs.base import SIMULATED
+from bundl_jax.sweep.settings import Settings, section
 from bundl_jax.training.settings import TrainSettings
-from experiments.configs.base import SIMULATED
-from experiments.settings import Settings, section
 
 # These change no trained model, so they are no axes and may change in a used workdir.
 FREE_FIELDS = ("runtime.", "external.", "data.cache_dir")

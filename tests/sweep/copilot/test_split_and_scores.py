@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from bundl_jax.data.recording import Event, Recording
 from bundl_jax.errors import UserError
-from experiments.copilot.scores import window_scores
-from experiments.copilot.split import split_recordings
+from bundl_jax.sweep.copilot.scores import window_scores
+from bundl_jax.sweep.copilot.split import split_recordings
 
 
 def corpus(sizes):

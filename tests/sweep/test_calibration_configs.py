@@ -7,11 +7,11 @@ import pytest
 from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.evaluation.predictions import load_predictions
 from bundl_jax.inference import load_model
+from bundl_jax.sweep.cross_validation import Sweep
+from bundl_jax.sweep.grid import expand
+from bundl_jax.sweep.settings import load_settings
 from bundl_jax.training.lane import LaneData
-from experiments.grid import expand
 from experiments.run import main
-from experiments.settings import load_settings
-from experiments.sweep import Sweep
 from tests.support.corpora import write_eeg, write_helsinki, write_tusz
 
 

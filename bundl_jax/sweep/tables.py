@@ -9,13 +9,13 @@ import pandas as pd
 from bundl_jax.data.tables import write_table
 from bundl_jax.evaluation.costs import inference_flops, step_cost
 from bundl_jax.evaluation.metrics import METRIC_COLUMNS
+from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.grid import further_axes
+from bundl_jax.sweep.plan import TEN_MINUTES_S, epoch_flops
+from bundl_jax.sweep.scoring import read_scores, scores_path
 from bundl_jax.training.lane import Lane
 from bundl_jax.training.progress import final_history
 from bundl_jax.training.trainer import with_prerequisites
-from experiments.folds import Fold
-from experiments.grid import further_axes
-from experiments.plan import TEN_MINUTES_S, epoch_flops
-from experiments.scoring import read_scores, scores_path
 
 _CHOICES = ("learning_rate", "validation_loss", "threshold", "threshold_flagged", "temperature")
 _LAST = ("test_subjects", "model_path", "predictions_path")

@@ -12,15 +12,15 @@ from bundl_jax.annotation.swav.windows import require_normalized
 from bundl_jax.reporting.copilot.report import build_copilot_report
 from bundl_jax.reporting.quantities import counted
 from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
+from bundl_jax.sweep.copilot.protocol import read_protocol
+from bundl_jax.sweep.copilot.references import stored_rows
+from bundl_jax.sweep.copilot.rounds import round_path, run_rounds
+from bundl_jax.sweep.copilot.tables import write_tables
+from bundl_jax.sweep.copilot.trial import Trial
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.settings import Settings
+from bundl_jax.sweep.workdir import check_compatible, claim
 from bundl_jax.training.hosts import together
-from experiments.copilot.protocol import read_protocol
-from experiments.copilot.references import stored_rows
-from experiments.copilot.rounds import round_path, run_rounds
-from experiments.copilot.tables import write_tables
-from experiments.copilot.trial import Trial
-from experiments.corpus import Data
-from experiments.settings import Settings
-from experiments.workdir import check_compatible, claim
 
 logger = logging.getLogger(__name__)
 

@@ -22,8 +22,8 @@ from bundl_jax.simulation.corpus import simulate_corpus
 from bundl_jax.simulation.intracranial import simulate_intracranial
 from bundl_jax.simulation.label_noise import add_label_noise
 from bundl_jax.storage import fingerprint
-from experiments.configs.base import SIMULATED
-from experiments.settings import Settings, section
+from bundl_jax.sweep.configs.base import SIMULATED
+from bundl_jax.sweep.settings import Settings, section
 
 logger = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from bundl_jax.errors import UserError, require_choice
 from bundl_jax.reporting.workdir_kind import COPILOT, is_copilot
 from bundl_jax.run_config import flatten
 from bundl_jax.storage import default_cache_dir
-from experiments.configs import copilot
-from experiments.configs.base import SIMULATED, base_config
+from bundl_jax.sweep.configs import copilot
+from bundl_jax.sweep.configs.base import SIMULATED, base_config
 
 Settings = Mapping[str, Any]
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[2] / "experiments"
 _PATHS = ("data.root", "data.cache_dir", "data.forward", "data.onset_table", "external.root")
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 

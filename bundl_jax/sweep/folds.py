@@ -9,10 +9,10 @@ from bundl_jax.data.splits import Split
 from bundl_jax.methods.cross_entropy import Pretrain
 from bundl_jax.methods.localization import Localize
 from bundl_jax.storage import stable_seed
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.grid import Cell, learning_rates
 from bundl_jax.training.lane import Lane
 from bundl_jax.training.progress import kept_loss
-from experiments.corpus import Data
-from experiments.grid import Cell, learning_rates
 
 
 @dataclass(frozen=True, eq=False)

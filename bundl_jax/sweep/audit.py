@@ -11,9 +11,9 @@ from bundl_jax.data.recording import Recording
 from bundl_jax.errors import UserError, look_up
 from bundl_jax.evaluation.predictions import RecordingPrediction, load_predictions
 from bundl_jax.reporting.study import read_results
-from experiments.corpus import Data
-from experiments.grid import Cell, expand
-from experiments.workdir import read_settings
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.grid import Cell, expand
+from bundl_jax.sweep.workdir import read_settings
 
 logger = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from filelock import FileLock
 from bundl_jax.annotation.active import STRATEGIES, HeadSettings
 from bundl_jax.annotation.swav import SwavSettings
 from bundl_jax.cli.main import main as bundl
-from experiments.copilot import experiment, references, rounds, trial
-from experiments.copilot.protocol import read_protocol
+from bundl_jax.sweep.copilot import experiment, references, rounds, trial
+from bundl_jax.sweep.copilot.protocol import read_protocol
+from bundl_jax.sweep.settings import COPILOT_DEFAULTS, load_settings
 from experiments.run import main
-from experiments.settings import COPILOT_DEFAULTS, load_settings
 from tests.support.corpora import write_kaggle
 
 BASELINE = "random_without_pretraining"

@@ -9,20 +9,20 @@ import jax
 from bundl_jax.console import progress_bar
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.report import build_report
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.curves import Curves
+from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.grid import Cell, expand
+from bundl_jax.sweep.plan import describe_plan
+from bundl_jax.sweep.scoring import score_external, score_fold, scores_path
+from bundl_jax.sweep.settings import Settings, section
+from bundl_jax.sweep.tables import write_tables
+from bundl_jax.sweep.workdir import check_compatible, claim
 from bundl_jax.training.devices import LaneMesh
 from bundl_jax.training.feed import Feed
 from bundl_jax.training.hosts import together
 from bundl_jax.training.settings import Runtime
 from bundl_jax.training.trainer import Trainer
-from experiments.corpus import Data
-from experiments.curves import Curves
-from experiments.folds import Fold
-from experiments.grid import Cell, expand
-from experiments.plan import describe_plan
-from experiments.scoring import score_external, score_fold, scores_path
-from experiments.settings import Settings, section
-from experiments.tables import write_tables
-from experiments.workdir import check_compatible, claim
 
 logger = logging.getLogger(__name__)
 

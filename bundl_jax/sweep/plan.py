@@ -15,8 +15,8 @@ from bundl_jax.methods.base import Stage
 from bundl_jax.methods.cross_entropy import Pretrain
 from bundl_jax.methods.localization import Localize
 from bundl_jax.models import Architecture
-from experiments.corpus import Data
-from experiments.grid import Cell, learning_rates
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.grid import Cell, learning_rates
 
 TEN_MINUTES_S = 600
 

@@ -12,9 +12,9 @@ from bundl_jax.errors import UserError
 from bundl_jax.reporting.workdir_kind import is_copilot
 from bundl_jax.run_config import FORMAT_VERSION, read_run_config
 from bundl_jax.storage import PARTIAL_PREFIX, read_json, remove, write_json
+from bundl_jax.sweep.grid import FREE_FIELDS, expand, further_axes, learning_rates
+from bundl_jax.sweep.settings import Settings, complete, nest
 from bundl_jax.training.hosts import together
-from experiments.grid import FREE_FIELDS, expand, further_axes, learning_rates
-from experiments.settings import Settings, complete, nest
 
 _PACKAGES = ("bundl-jax", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "mne")
 # What training leaves: a sweep's, then the co-pilot experiment's.

@@ -7,7 +7,7 @@ from bundl_jax.annotation.active import STRATEGIES, HeadSettings, QuerySettings
 from bundl_jax.annotation.swav import SwavSettings
 from bundl_jax.errors import require, require_choice
 from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
-from experiments.settings import Settings, section
+from bundl_jax.sweep.settings import Settings, section
 
 
 @dataclass(frozen=True)

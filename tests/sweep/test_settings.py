@@ -4,9 +4,9 @@ import pytest
 
 import experiments
 from bundl_jax.errors import UserError
-from experiments.configs.study import PARTS
-from experiments.grid import expand
-from experiments.settings import DEFAULTS, load_settings
+from bundl_jax.sweep.configs.study import PARTS
+from bundl_jax.sweep.grid import expand
+from bundl_jax.sweep.settings import DEFAULTS, load_settings
 
 CONFIGS = sorted(
     path.stem

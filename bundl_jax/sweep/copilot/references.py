@@ -11,7 +11,7 @@ from sklearn.preprocessing import scale
 from bundl_jax.annotation.active import train_head
 from bundl_jax.annotation.swav import fresh_backbone, linear_probe, train_supervised
 from bundl_jax.storage import read_json, write_json
-from experiments.copilot.trial import Features, Trial
+from bundl_jax.sweep.copilot.trial import Features, Trial
 
 logger = logging.getLogger(__name__)
 
