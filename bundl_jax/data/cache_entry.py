@@ -22,8 +22,8 @@ from jaxtyping import Float, Float32
 from bundl_jax.data.filtering import FilteredSpan
 from bundl_jax.storage import atomic_path
 
-# Raise it whenever the layout or the stored values change; it is part of every key.
-FORMAT_VERSION = 1
+# Raise it whenever the layout, the stored values or the checks change; it is part of every key.
+FORMAT_VERSION = 2
 
 _DTYPE = np.dtype("<f4")
 _BLOCK_SAMPLES = 2**18

@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from jaxtyping import Float
@@ -19,6 +20,7 @@ from jaxtyping import Float
 from bundl_jax.data.montages import (
     AS_RECORDED,
     COMMON_REFERENCES,
+    ELECTRODES,
     MODERN_NAMES,
     MONTAGES,
     channel_electrodes,
@@ -28,6 +30,7 @@ from bundl_jax.data.montages import (
     montage_electrodes,
     split_label,
     standard_montage_name,
+    untyped_label_key,
 )
 from bundl_jax.errors import UserError
 
@@ -107,12 +110,14 @@ def _pick_by_place(
 def _pick_by_label(
     name: str, labels: Sequence[str], montage: str, unusable: Mapping[int, str]
 ) -> Derivation:
-    channels, keys = montage_channels(montage), [label_key(label) for label in labels]
+    channels = montage_channels(montage)
+    spellings = [(key, [key(label) for label in labels]) for key in (label_key, untyped_label_key)]
     picks, repeats = [], []
     for channel in channels:
-        key = label_key(channel)
         found = [i for i, label in enumerate(labels) if label == channel]
-        found = found or [i for i in range(len(labels)) if keys[i] == key]
+        for key, keys in spellings:
+            wanted = key(channel)
+            found = found or [i for i, other in enumerate(keys) if other == wanted]
         if not found:
             raise UserError(
                 f"{name} has no channel {channel!r}, which the montage lists. It has "
@@ -142,6 +147,18 @@ def _as_recorded_remedy(labels: Sequence[str], unusable: Mapping[int, str]) -> s
     return f"use a model or config whose montage is {by_place}a comma-separated list of labels"
 
 
+def _other_montage_remedy(graph: Graph, labels: Sequence[str], unusable: Mapping[int, str]) -> str:
+    """Names only a montage that these channels do give."""
+    for montage, channels in MONTAGES.items():
+        # In the average montage, every electrode must be connected to any one of them.
+        pairs = [(*channel_electrodes(channel), ELECTRODES[0])[:2] for channel in channels]
+        if all(b in graph and a in _potentials(graph, b, len(labels)) for a, b in pairs):
+            return f"use a model or config with the {montage!r} montage"
+    return (
+        f"export every electrode against one reference, or {_as_recorded_remedy(labels, unusable)}"
+    )
+
+
 def _derive_scalp(
     name: str, labels: Sequence[str], montage: str, interpolate: bool, unusable: Mapping[int, str]
 ) -> Derivation:
@@ -153,8 +170,10 @@ def _derive_scalp(
             f"{name_a_few([repr(label) for label in labels])}; "
             f"{_as_recorded_remedy(labels, unusable)}."
         )
-    # Numbered inputs can also be called 01 and 02, so a true O1 or O2 goes first.
-    order = sorted(pairs.keys() - unusable.keys(), key=lambda i: (labels[i][0] == "0", i))
+    # Other inputs can be called 01 or POL C3 too, so the true electrode goes first.
+    order = sorted(
+        pairs.keys() - unusable.keys(), key=lambda i: (labels[i].startswith(("0", "POL")), i)
+    )
     graph, repeats = _connect({i: pairs[i] for i in order})
     missing = [electrode for electrode in needed if electrode not in graph]
     present = [electrode for electrode in needed if electrode in graph]
@@ -163,14 +182,14 @@ def _derive_scalp(
     one_reference = all(electrode in potentials for electrode in present)
     # Depth electrodes have contacts such as A1, C3 and C4 too.
     is_scalp = len(present) > len(missing)
+    other_montage = partial(_other_montage_remedy, graph, labels, unusable)
     if montage == "average" and not one_reference and is_scalp:
         # The example comes from the smaller group, where a single odd label would be.
         groups = [[e for e in present if (e in potentials) == side] for side in (True, False)]
         index, _ = next(iter(graph[min(groups, key=len)[0]].values()))
         raise UserError(
             f"{name} holds bipolar channels or several references (such as {labels[index]!r}), "
-            "from which the 'average' montage cannot be derived; use a model or config with the "
-            "'double_banana' montage."
+            f"from which the 'average' montage cannot be derived; {other_montage()}."
         )
     warnings = []
     if missing:
@@ -185,7 +204,8 @@ def _derive_scalp(
                 remedy = "turn on `interpolate` to estimate what is missing from the others"
             elif is_scalp:
                 remedy = (
-                    f"interpolation needs a common reference and at most {MAX_INTERPOLATED} missing"
+                    f"interpolation needs a common reference and at most {MAX_INTERPOLATED} "
+                    f"missing, so {other_montage()}"
                 )
             else:
                 remedy = _as_recorded_remedy(labels, unusable)
@@ -208,7 +228,8 @@ def _derive_scalp(
             known = _potentials(graph, minus, len(labels)) if not missing else potentials
             if plus not in known:
                 raise UserError(
-                    f"{name} has no channel {channel}, and no common reference to derive it from."
+                    f"{name} has no channel {channel}, and no common reference to derive it from; "
+                    f"{other_montage()}."
                 )
             rows.append(known[plus] - known[minus])
         weights = np.array(rows)

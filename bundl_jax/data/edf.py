@@ -1,4 +1,7 @@
-"""Opening EDF, EDF+ and BDF files, or an `mne.io.Raw`, in a montage. MNE reads the samples."""
+"""Opening EDF, EDF+ and BDF files, or an `mne.io.Raw`, in a montage.
+
+The samples are read here: MNE refuses a file for a flaw in any header field, needed or not.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Int, UInt8
 
-from bundl_jax.data.derivation import Derivation, derive, name_a_few, quiet_mne
+from bundl_jax.data.derivation import derive, name_a_few
 from bundl_jax.data.edf_header import (
     EdfHeader,
     check_channel_count,
@@ -38,9 +42,7 @@ __all__ = [
 
 # Slower channels are trends or markers, whatever their label.
 MIN_EEG_SFREQ = 16.0
-
-# MNE converts these spellings to volts, and takes any other unit for volts already.
-_VOLTS_PER_UNIT_IN_MNE = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
+_BYTES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class EdfSource(FileSource):
         picks = derivation.picks
         fastest = max(picks, key=lambda i: header.samples_per_record[i])
         n_samples = header.n_records * header.samples_per_record[fastest]
-        channels = _EdfChannels(self.path, header, _with_repeats(derivation), fastest)
+        channels = _EdfChannels(self.path, header, fastest)
         warnings = [*header.warnings, *unmatched]
         warnings += _channel_warnings(header, picks, header.sfreqs[fastest])
         return derived_signal(
@@ -82,24 +84,10 @@ def open_raw(raw: "mne.io.BaseRaw", montage: str, interpolate: bool = False) -> 
 
 
 class _EdfChannels:
-    """Reads channels of a file in microvolts, all at the rate of the channel `fastest`.
+    """Reads channels of a file in microvolts, all at the rate of the channel `fastest`."""
 
-    Given several rates, MNE resamples each piece alone, which leaves a mark at every piece's edge.
-    So each rate is opened apart.
-    """
-
-    def __init__(
-        self, path: Path, header: EdfHeader, channels: Sequence[int], fastest: int
-    ) -> None:
+    def __init__(self, path: Path, header: EdfHeader, fastest: int) -> None:
         self._path, self._header, self._fastest = path, header, fastest
-        counts = header.samples_per_record
-        self._raws = {}
-        self._rows = {}
-        for count in {counts[i] for i in channels}:
-            labels = {header.labels[i] for i in channels if counts[i] == count}
-            self._raws[count] = _open_with_mne(path, header, sorted(labels))
-            opened = [i for i, label in enumerate(header.labels) if label in labels]
-            self._rows.update({i: row for row, i in enumerate(opened) if counts[i] == count})
 
     def __call__(self, channels: Sequence[int], start: int, stop: int) -> Samples:
         counts = self._header.samples_per_record
@@ -114,31 +102,43 @@ class _EdfChannels:
         return samples
 
     def _read_at_own_rate(self, channels: Sequence[int], start: int, stop: int) -> Samples:
-        raw = self._raws[self._header.samples_per_record[channels[0]]]
+        header = self._header
+        count = header.samples_per_record[channels[0]]
+        first, last = start // count, -(-stop // count)
+        samples = np.empty((len(channels), last - first, count))
+        step = max(1, _BYTES_AT_ONCE // header.record_bytes)
+        for at in range(first, last, step):
+            records = self._read_records(at, min(step, last - at))
+            for row, channel in enumerate(channels):
+                stored = _integers(
+                    records[:, header.signal_offsets[channel] :], count, header.is_bdf
+                )
+                samples[row, at - first : at - first + step] = stored
+        for row, channel in enumerate(channels):
+            gain, offset = header.scales[channel]
+            unit = microvolts_per_unit(header.units[channel]) or 1.0
+            samples[row] *= gain * unit
+            samples[row] += offset * unit
+        return samples.reshape(len(channels), -1)[:, start - first * count : stop - first * count]
+
+    def _read_records(self, first: int, n_records: int) -> UInt8[np.ndarray, "records bytes"]:
+        size = self._header.record_bytes
+        offset = self._header.header_bytes + first * size
         try:
-            samples = raw.get_data([self._rows[i] for i in channels], start, stop)
-        except (OSError, RuntimeError, ValueError) as error:
+            content = np.fromfile(self._path, np.uint8, n_records * size, offset=offset)
+            return content.reshape(n_records, size)
+        except (OSError, ValueError) as error:
             raise UserError(f"{self._path} changed or failed while it was read: {error}") from None
-        units = [self._header.units[i] for i in channels]
-        samples *= [
-            [(microvolts_per_unit(u) or 1.0) / _VOLTS_PER_UNIT_IN_MNE.get(u, 1.0)] for u in units
-        ]
-        return samples
 
 
-def _open_with_mne(path: Path, header: EdfHeader, labels: list[str]) -> "mne.io.BaseRaw":
-    import mne
-
-    kind = "bdf" if header.is_bdf else "edf"
-    if path.suffix.lower() != f".{kind}":
-        raise UserError(f"{path} holds {kind.upper()} data; rename it to end in .{kind}.")
-    read_raw = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
-    try:
-        with quiet_mne():
-            # Latin-1 accepts any bytes; MNE's reading of the annotations is not used.
-            return read_raw(path, include=labels, stim_channel=None, encoding="latin1")
-    except (AssertionError, OSError, OverflowError, RuntimeError, ValueError) as error:
-        raise UserError(f"MNE cannot read {path} ({error}); export it again.") from None
+def _integers(
+    content: UInt8[np.ndarray, "records bytes"], count: int, is_bdf: bool
+) -> Int[np.ndarray, "records count"]:
+    """The first `count` numbers of each row: little-endian, of 16 bits, or 24 in BDF."""
+    if not is_bdf:
+        return content[:, : 2 * count].view("<i2")
+    low, middle, high = (content[:, byte : 3 * count : 3] for byte in range(3))
+    return high.view(np.int8).astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low
 
 
 def _unusable(header: EdfHeader) -> dict[int, str]:
@@ -146,7 +146,11 @@ def _unusable(header: EdfHeader) -> dict[int, str]:
     fastest: dict[str, float] = {}
     for label, sfreq in zip(header.labels, sfreqs, strict=True):
         fastest[label] = max(sfreq, fastest.get(label, MIN_EEG_SFREQ))
-    reasons = {i: "has an empty range" for i, ok in enumerate(header.calibrated) if not ok}
+    reasons = {
+        i: "has an empty range, or an invalid one"
+        for i, ok in enumerate(header.calibrated)
+        if not ok
+    }
     for i, (label, sfreq) in enumerate(zip(header.labels, sfreqs, strict=True)):
         if sfreq < fastest[label]:
             reasons[i] = f"is sampled at only {sfreq:g} Hz"
@@ -164,7 +168,3 @@ def _channel_warnings(header: EdfHeader, picks: Sequence[int], sfreq: float) -> 
     if slower := [f"{header.labels[i]} ({sfreqs[i]:g} Hz)" for i in picks if sfreqs[i] < sfreq]:
         warnings.append(f"Upsampled to the other channels' {sfreq:g} Hz: {name_a_few(slower)}.")
     return warnings
-
-
-def _with_repeats(derivation: Derivation) -> list[int]:
-    return [*derivation.picks, *(repeat for _, repeat in derivation.repeats)]

@@ -1,15 +1,16 @@
 """The header and the annotations of EDF, EDF+ and BDF files, read without touching the samples.
 
-Time is counted in recorded seconds from the first sample. The gaps of a discontinuous file (EDF+D)
-are closed, and its annotations move with the samples that they mark.
+Time is counted in recorded seconds from the first sample. Gaps between data records are closed,
+whether or not the file calls itself discontinuous, and annotations move with their samples.
 """
 
+import itertools
 import math
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,10 @@ _CHANNEL_FIELD_BYTES = {
     "prefilter": 80,
     "samples per record": 8,
 }
+_RANGE_FIELDS = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
+# By the standard these are "0" and "\xffBIOSEMI".
+_EDF_VERSION = re.compile(rb"[\d.\s\0]{8}|EDF")
+_BDF_VERSION = re.compile(rb".?BIOSEMI|\xff[\s\0]{7}", re.DOTALL)
 _TIMING = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?")
 # Record times are rounded decimals; a smaller step between records is no gap.
 _MIN_GAP_S = 0.002
@@ -46,8 +51,11 @@ class EdfHeader:
     Attributes:
         start: The local clock time of the recording's start; None if the header's is invalid.
         calibrated: Whether a signal's physical and digital ranges define a scale.
+        is_discontinuous: Whether the file says so.
         annotation_spans: The offset and size in bytes of each annotation channel in a record.
         warnings: Sentences that leave naming the file to the caller.
+        signal_offsets: Where each signal begins in a record, in bytes.
+        scales: For each signal, the gain and offset that turn a stored number into its unit.
     """
 
     start: datetime | None
@@ -63,6 +71,8 @@ class EdfHeader:
     record_bytes: int
     annotation_spans: tuple[tuple[int, int], ...]
     warnings: tuple[str, ...]
+    signal_offsets: tuple[int, ...] = ()
+    scales: tuple[tuple[float, float], ...] = ()
 
     @property
     def duration_s(self) -> float:
@@ -77,7 +87,7 @@ def read_header(path: Path | str) -> EdfHeader:
     """Reads and checks a header. A file that is truncated or no EDF or BDF is a `UserError`."""
     path = Path(path)
     header = _parse_header(path)
-    if header.is_discontinuous and header.labels:
+    if _may_have_gaps(path, header):
         return replace(header, warnings=header.warnings + _gap_warnings(path, header))
     return header
 
@@ -87,7 +97,8 @@ def read_annotations(path: Path | str) -> list[Annotation]:
     path = Path(path)
     header = _parse_header(path)
     starts_s, annotations = _read_annotation_channels(path, header)
-    has_gaps = header.is_discontinuous and header.labels and len(_gaps(starts_s, header)[0])
+    has_gaps = _may_have_gaps(path, header) and len(_gaps(starts_s, header)[0])
+    starts_s = np.maximum.accumulate(starts_s)
 
     def recorded_s(clock_s: float) -> float:
         if not has_gaps or clock_s < starts_s[0]:
@@ -109,33 +120,33 @@ def read_annotations(path: Path | str) -> list[Annotation]:
 
 def _parse_header(path: Path) -> EdfHeader:
     fixed, fields, file_bytes = _read_fields(path)
-
-    def numbers(field: str) -> list[float]:
-        return [_number(path, field, text) for text in fields[field]]
-
-    is_bdf = fixed.startswith(b"\xff")
+    is_bdf = bool(_BDF_VERSION.match(fixed))
     labels = [text.strip().decode("latin-1") for text in fields["label"]]
     notes = [i for i, label in enumerate(labels) if label.strip("\0 ") in _ANNOTATION_LABELS]
     signals = [i for i in range(len(labels)) if i not in notes]
     counts = [_count(path, "samples per record", text) for text in fields["samples per record"]]
     sizes = [count * (3 if is_bdf else 2) for count in counts]
-    record_s = _number(path, "record duration", fixed[244:252])
-    if record_s < 0 or (signals and record_s < 1e-6):
+    record_s = _number(fixed[244:252])
+    if not signals:
+        record_s = record_s if record_s > 0 else 0.0
+    elif not record_s >= 1e-6:
         raise _damaged(path, "record duration", fixed[244:252])
     if not sum(sizes):
         raise UserError(f"{path} holds no signals.")
     header_bytes = _BLOCK_BYTES * (len(labels) + 1)
-    if _number(path, "header size", fixed[184:192]) != header_bytes:
-        raise _damaged(path, "header size", fixed[184:192])
-
-    promised = _count(path, "number of records", fixed[236:244], minimum=-1)
     n_records, spare_bytes = divmod(file_bytes - header_bytes, sum(sizes))
+    promised = _number(fixed[236:244])
+    # The size follows from the number of channels, unless that is what is wrong.
+    if _number(fixed[184:192]) != header_bytes and (spare_bytes or n_records != promised):
+        raise _damaged(path, "header size", fixed[184:192])
     if n_records < promised:
         raise UserError(
             f"{path} is truncated: it holds {n_records * record_s:g} s of the "
             f"{promised * record_s:g} s that its header promises; copy or download it again."
         )
     warnings = []
+    if not promised >= -1:
+        warnings.append("The header gives no number of records: all that the file holds is read.")
     if n_records > promised >= 0:
         warnings.append(
             f"The header promises {promised * record_s:g} s, but the file holds "
@@ -144,22 +155,24 @@ def _parse_header(path: Path) -> EdfHeader:
     if spare_bytes:
         warnings.append(f"The last {spare_bytes} bytes are no whole data record and are left out.")
 
-    physical = np.subtract(numbers("physical maximum"), numbers("physical minimum"))
-    digital = np.subtract(numbers("digital maximum"), numbers("digital minimum"))
+    scales = [_scale(*(_number(fields[name][i]) for name in _RANGE_FIELDS)) for i in signals]
+    offsets = [0, *itertools.accumulate(sizes)]
     return EdfHeader(
         start=_parse_start(fixed),
         labels=tuple(labels[i] for i in signals),
         units=tuple(fields["unit"][i].strip().decode("latin-1") for i in signals),
         samples_per_record=tuple(counts[i] for i in signals),
-        calibrated=tuple(bool(physical[i] and digital[i]) for i in signals),
+        calibrated=tuple(abs(gain) > 0 for gain, _ in scales),
         is_bdf=is_bdf,
         is_discontinuous=fixed[192:197] in (b"EDF+D", b"BDF+D"),
         n_records=n_records,
         record_s=record_s,
         header_bytes=header_bytes,
         record_bytes=sum(sizes),
-        annotation_spans=tuple((sum(sizes[:i]), sizes[i]) for i in notes),
+        annotation_spans=tuple((offsets[i], sizes[i]) for i in notes),
         warnings=tuple(warnings),
+        signal_offsets=tuple(offsets[i] for i in signals),
+        scales=tuple(scales),
     )
 
 
@@ -171,7 +184,7 @@ def _read_fields(path: Path) -> tuple[bytes, dict[str, list[bytes]], int]:
             fixed = file.read(_BLOCK_BYTES)
             if not fixed:
                 raise UserError(f"{path} is empty; copy or download it again.")
-            if fixed[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI"):
+            if not (_EDF_VERSION.match(fixed.ljust(8)) or _BDF_VERSION.match(fixed)):
                 raise UserError(
                     f"{path} is not an EDF or BDF file: it starts with {ascii(fixed[:16])[1:]}."
                 )
@@ -201,21 +214,26 @@ def check_channel_count(name: str, n_channels: int) -> None:
         )
 
 
-def _number(path: Path, field: str, text: bytes) -> float:
+def _number(text: bytes) -> float:
+    """NaN for anything else."""
     try:
         value = float(text.split(b"\0")[0].replace(b",", b"."))
     except ValueError:
-        value = math.nan
-    if not abs(value) < 1e12:
-        raise _damaged(path, field, text)
-    return value
+        return math.nan
+    return value if abs(value) < 1e12 else math.nan
 
 
-def _count(path: Path, field: str, text: bytes, minimum: int = 0) -> int:
-    value = _number(path, field, text)
-    if value < minimum or not value.is_integer():
+def _count(path: Path, field: str, text: bytes) -> int:
+    value = _number(text)
+    if value < 0 or not value.is_integer():
         raise _damaged(path, field, text)
     return int(value)
+
+
+def _scale(low: float, high: float, stored_low: float, stored_high: float) -> tuple[float, float]:
+    """The gain and offset that map one range to the other; zeros if a range is empty or invalid."""
+    gain = (high - low) / (stored_high - stored_low or math.nan)
+    return (gain, low - stored_low * gain) if abs(gain) < 1e12 else (0.0, 0.0)
 
 
 def _damaged(path: Path, field: str, text: bytes) -> UserError:
@@ -230,8 +248,10 @@ def _parse_start(fixed: bytes) -> datetime | None:
         day, month = int(fixed[168:170]), int(fixed[171:173])
         year = int(full_year[1]) if full_year else 1985 + (int(fixed[174:176]) - 85) % 100
         hour, minute, second = map(int, re.findall(rb"\d+", fixed[176:184]))
-        return datetime(year, month, day, hour, minute, second)
-    except ValueError:
+        # Some recorders round 59.6 s up to 60.
+        rounded_up = timedelta(seconds=second == 60)
+        return datetime(year, month, day, hour, minute, second - rounded_up.seconds) + rounded_up
+    except (OverflowError, ValueError):
         return None
 
 
@@ -278,12 +298,31 @@ def decode_text(text: bytes) -> str:
         return text.decode("cp1252", errors="replace")
 
 
+def _may_have_gaps(path: Path, header: EdfHeader) -> bool:
+    """Some files with gaps say that they are continuous; their last record then starts late."""
+    if not (header.labels and header.annotation_spans) or header.n_records < 2:
+        return False
+    if header.is_discontinuous:
+        return True
+    offset, size = header.annotation_spans[0]
+    starts_s = []
+    with path.open("rb") as file:
+        for record in (0, header.n_records - 1):
+            file.seek(header.header_bytes + record * header.record_bytes + offset)
+            if not (timing := _TIMING.match(file.read(size))):
+                return True
+            starts_s.append(float(timing[1]))
+    return starts_s[1] - starts_s[0] > (header.n_records - 1) * header.record_s + _MIN_GAP_S
+
+
 def _gaps(
     starts_s: Float[np.ndarray, " records"], header: EdfHeader
 ) -> tuple[Float[np.ndarray, " gaps"], Float[np.ndarray, " gaps"]]:
     """Where each gap is, in recorded seconds, and how long it lasts."""
     lengths_s = np.diff(starts_s) - header.record_s
-    records = np.flatnonzero(lengths_s > _MIN_GAP_S)
+    # Where records of a continuous file overlap, its times are no more exact than that.
+    error_s = 0.0 if header.is_discontinuous else -lengths_s.min(initial=0.0)
+    records = np.flatnonzero(lengths_s > _MIN_GAP_S + error_s)
     return (records + 1) * header.record_s, lengths_s[records]
 
 
@@ -291,8 +330,9 @@ def _gap_warnings(path: Path, header: EdfHeader) -> tuple[str, ...]:
     places_s, lengths_s = _gaps(_read_annotation_channels(path, header)[0], header)
     if not len(places_s):
         return ()
+    contrary = "" if header.is_discontinuous else ", though its header says otherwise"
     return (
-        f"The recording is discontinuous: {len(places_s)} gap(s), {lengths_s.sum():g} s in all, "
-        f"the first at {places_s[0]:g} s. Times count recorded seconds, so after a gap they are "
-        "behind the clock.",
+        f"The recording is discontinuous{contrary}: {len(places_s)} gap(s), "
+        f"{lengths_s.sum():g} s in all, the first at {places_s[0]:g} s. Times count recorded "
+        "seconds, so after a gap they are behind the clock.",
     )

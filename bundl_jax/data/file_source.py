@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bundl_jax.data.montages import ELECTRODES, label_key, split_label
+from bundl_jax.data.montages import ELECTRODES, split_label, untyped_label_key
 from bundl_jax.data.recording import Signal
 from bundl_jax.errors import UserError
 
@@ -69,6 +69,6 @@ def _channel_key(label: str) -> str:
     """The same for `T7` and `EEG T3-Ref`, and for `LA1` and `POL LA1`."""
     pair = split_label(label)
     if pair is None:
-        return label_key(label)
+        return untyped_label_key(label)
     electrode, reference = pair
     return f"{electrode}-{reference}" if reference in ELECTRODES else electrode

@@ -48,6 +48,9 @@ AS_RECORDED = "as_recorded"
 # Suffixes that stand for the one reference that a file's channels share.
 COMMON_REFERENCES = frozenset({"", "REF", "LE", "AVG", "AV", "AR", "AVE", "CAR"})
 
+# Nihon Kohden calls any input POL, for polygraphy, and an export may put EEG before that again.
+_SIGNAL_TYPES = re.compile(r"^(\s*(EEG|POL)[_:-]?)+")
+
 _SPELLINGS = {
     **{name.upper(): name for name in (*ELECTRODES, *EARS)},
     **{modern: name for name, modern in MODERN_NAMES.items()},
@@ -89,6 +92,11 @@ def label_key(label: str) -> str:
     return electrode if electrode and reference in COMMON_REFERENCES else text
 
 
+def untyped_label_key(label: str) -> str:
+    """A `label_key` that is also the same with and without `POL`."""
+    return label_key(re.sub(r"^\s*(EEG[\s_]+)?POL[\s_]+(?=\S)", "", label, flags=re.IGNORECASE))
+
+
 def suggest_montage(recordings: Iterable[Recording]) -> str:
     """The first scalp montage that all signals open in, or else their `as_recorded_N`.
 
@@ -97,7 +105,7 @@ def suggest_montage(recordings: Iterable[Recording]) -> str:
     """
     sources = {r.name: r.source for r in recordings if r.source is not None}
     if not sources:
-        raise UserError("No recording has signals to choose a montage by. Add the EDF files.")
+        raise UserError("No recording has signals to choose a montage by. Add their files.")
     for montage in MONTAGES:
         if all(_opens(source, montage) for source in sources.values()):
             return montage
@@ -127,7 +135,7 @@ def split_label(label: str) -> tuple[str, str] | None:
 
     The second part is an electrode, another name in capitals, or empty where none is given.
     """
-    text = re.sub(r"^\s*EEG", "", label.upper().replace(".", "").replace("\0", ""))
+    text = _SIGNAL_TYPES.sub("", label.upper().replace(".", "").replace("\0", ""))
     # MNE tells repeated labels apart as T8-P8-0 and T8-P8-1.
     parts = re.findall(r"[^\s:_/()-]+", re.sub(r"-\d\s*$", "", text))
     if not parts or parts[0] not in _SPELLINGS:

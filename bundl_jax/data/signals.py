@@ -1,5 +1,6 @@
 """Signals that are computed from recorded channels, and the scan for stretches without EEG."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,12 +10,20 @@ from jaxtyping import Bool, Float
 from scipy.ndimage import binary_opening
 
 from bundl_jax.data.derivation import Derivation, derive, name_a_few
+from bundl_jax.data.montages import split_label
 from bundl_jax.data.recording import Signal
 from bundl_jax.data.resampling import Reader, Samples
 
 # Samples per channel that are held in memory at once.
 PIECE_SAMPLES = 2**16
 MIN_FLAT_S = 2
+# What a channel spans in its median second, in microvolts. EEG stays well within these limits,
+# seizures included, and a unit that is wrong by a factor of 1,000 takes it outside.
+MIN_AMPLITUDE_UV = 1.0
+MAX_SCALP_AMPLITUDE_UV = 10_000.0
+MAX_INTRACRANIAL_AMPLITUDE_UV = 30_000.0
+# Nihon Kohden's status channels and DC inputs, which `as_recorded` takes, do carry volts.
+_AUXILIARY = re.compile(r"\$|\bDC\d")
 # Anything larger is no voltage, and its square would overflow float32.
 _MAX_MICROVOLTS = 1e15
 # BLAS computes a product this small on the calling thread; its own threads would fight ours.
@@ -95,7 +104,7 @@ def open_array(
 
 
 class CheckedReader:
-    """Reads a signal, notes its flat and non-finite seconds, and bridges the non-finite samples.
+    """Reads a signal, notes its amplitude and faulty seconds, and bridges non-finite samples.
 
     It looks at the channels as recorded, since re-referencing hides a dead electrode.
     """
@@ -111,6 +120,7 @@ class CheckedReader:
         self._block_s = self._block / signal.sfreq
         shape = len(self._labels), -(-signal.n_samples // self._block)
         self._flat, self._invalid = np.zeros(shape, bool), np.zeros(shape, bool)
+        self._amplitudes_uv = np.zeros(shape, np.float32)
 
     def read(self, start: int, stop: int) -> Samples:
         samples = np.asarray(self._read(start, stop), np.float64)
@@ -122,6 +132,8 @@ class CheckedReader:
         whole = np.diff(edges, append=stop - start) == self._block
         self._flat[:, blocks] |= np.isclose(low, high, rtol=1e-12, atol=0) & whole & ~invalid
         self._invalid[:, blocks] |= invalid
+        spans_uv = np.subtract(high, low, out=np.zeros_like(low), where=~invalid)
+        self._amplitudes_uv[:, blocks] = np.maximum(self._amplitudes_uv[:, blocks], spans_uv)
         if invalid.any():
             samples = np.array([_bridge(row) for row in samples])
         return samples if self._weights is None else _mix(self._weights, samples)
@@ -138,13 +150,35 @@ class CheckedReader:
                 ("Non-finite samples (bridged by straight lines)", self._invalid),
             ]
             if (found & inside).any()
+        ] + self._amplitude_warnings(inside)
+
+    def _amplitude_warnings(self, inside: Bool[np.ndarray, " blocks"]) -> list[str]:
+        live = inside & ~self._flat & (self._amplitudes_uv > 0)
+        live[[bool(_AUXILIARY.search(label)) for label in self._labels]] = False
+        rows = zip(self._amplitudes_uv, live, strict=True)
+        typical_uv = np.array([np.median(row[use]) if use.any() else np.nan for row, use in rows])
+        is_scalp = sum(bool(split_label(label)) for label in self._labels) > len(self._labels) / 2
+        limit_uv = MAX_SCALP_AMPLITUDE_UV if is_scalp else MAX_INTRACRANIAL_AMPLITUDE_UV
+        faults = [
+            ("large", typical_uv > limit_uv, "microvolts may have been taken for mV or V"),
+            ("small", typical_uv < MIN_AMPLITUDE_UV, "mV or V may have been taken for microvolts"),
         ]
+        return [
+            f"Implausible amplitude in {self._name(found)}: "
+            f"{_rounded(np.median(typical_uv[found]))} uV peak to peak in a typical second is too "
+            f"{size} for EEG. Check the unit and scale: {cause}."
+            for size, found, cause in faults
+            if found.any()
+        ]
+
+    def _name(self, found: Bool[np.ndarray, " channels"]) -> str:
+        labels = [self._labels[row] for row in np.flatnonzero(found)]
+        return "every channel" if found.all() else name_a_few(labels)
 
     def _describe(
         self, problem: str, found: Bool[np.ndarray, "channels blocks"], start_s: float
     ) -> str:
-        labels = [self._labels[row] for row in np.flatnonzero(found.any(axis=1))]
-        where = "every channel" if len(labels) == len(self._labels) else name_a_few(labels)
+        where = self._name(found.any(axis=1))
         blocks = np.flatnonzero(found.any(axis=0))
         first_s = max(0.0, blocks[0] * self._block_s - start_s)
         return (
@@ -154,13 +188,17 @@ class CheckedReader:
 
 
 def signal_warnings(signal: Signal) -> list[str]:
-    """Reads a signal through, piece by piece, and reports its flat and non-finite stretches."""
+    """Reads a signal through, piece by piece, and reports faulty stretches and amplitudes."""
     reader = CheckedReader(signal)
     second = max(2, round(signal.sfreq))
     step = max(1, PIECE_SAMPLES // second) * second
     for start in range(0, signal.n_samples, step):
         reader.read(start, min(start + step, signal.n_samples))
     return reader.warnings()
+
+
+def _rounded(value: float) -> str:
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
 
 
 def _mix(weights: Float[np.ndarray, "channels recorded"], recorded: Samples) -> Samples:

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import edfio
 import mne
@@ -14,6 +15,7 @@ from tests.support.edf import write_edf
 NAMES = (*ELECTRODES, "A1", "A2")
 MODERN = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
 SCALP = dict(zip(NAMES, np.random.default_rng(0).normal(0, 20, (21, 1024)), strict=True))
+TWO_EARS = [f"EEG {e}-{'A1' if e[-1] in '1357' or e == 'Cz' else 'A2'}" for e in ELECTRODES]
 # Well above the 16-bit step of these files, and far below their signal.
 TOLERANCE_UV = 0.02
 
@@ -143,10 +145,39 @@ def test_missing_electrodes_are_named_or_interpolated(tmp_path):
         open_file(tmp_path / "a.edf", channels[3:], interpolate=True)
 
 
-def test_wrong_extension(tmp_path):
-    path = write_edf(tmp_path / "a.bdf").rename(tmp_path / "a.edf")
-    with pytest.raises(UserError, match=r"holds BDF data; rename it to end in \.bdf"):
-        EdfSource(path).open("average")
+def test_the_content_decides_between_edf_and_bdf(tmp_path):
+    path = write_edf(tmp_path / "a.bdf", SCALP.values(), labels=NAMES).rename(tmp_path / "a.edf")
+    assert_reads(EdfSource(path).open("average"), in_montage(SCALP, "average"))
+
+
+@pytest.mark.parametrize("label", ["POL {}-Ref", "POL {}", "pol_{}", "EEG POL {}", "EEG EEG {}"])
+def test_signal_types_before_a_label(tmp_path, label):
+    channels = [(label.format(name), row) for name, row in SCALP.items()]
+    assert_reads(open_file(tmp_path / "a.edf", channels), in_montage(SCALP, "average"))
+
+
+def test_a_polygraphy_input_yields_to_the_electrode_of_its_name(tmp_path):
+    channels = [("POL C3", SCALP["A1"]), *((f"EEG {name}", row) for name, row in SCALP.items())]
+    assert_reads(open_file(tmp_path / "a.edf", channels), in_montage(SCALP, "average"))
+    assert_reads(open_file(tmp_path / "a.edf", channels, "C3,POL C3"), [SCALP["C3"], SCALP["A1"]])
+
+
+@pytest.mark.parametrize(
+    ("labels", "advised"),
+    [
+        (TWO_EARS, "as_recorded_19"),
+        ([f"{e}-{'A2' if e[-1] in '2468' else 'A1'}" for e in ELECTRODES], "double_banana"),
+        (MONTAGES["double_banana"], "double_banana"),
+        (MONTAGES["double_banana"][:-2], "as_recorded_16"),
+    ],
+)
+def test_a_refusal_advises_a_montage_that_works(tmp_path, labels, advised):
+    source = EdfSource(write_edf(tmp_path / "a.edf", labels=labels, duration_s=1))
+    source.open(advised)
+    for montage in MONTAGES.keys() - {advised}:
+        with pytest.raises(UserError) as refusal:
+            source.open(montage)
+        assert re.findall(r"(?:with the|montage is) '(\w+)'", str(refusal.value)) == [advised]
 
 
 def test_source_is_picklable_and_opens_silently(tmp_path, capfd, recwarn):

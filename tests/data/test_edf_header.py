@@ -115,9 +115,8 @@ def test_unfinished_recording_is_read_to_its_last_whole_record(tmp_path, promise
         (0, b"<!DOCTYPE html>", "not an EDF or BDF file: it starts with '<!DOCTYPE"),
         (CHANNEL_COUNT_AT, b"9999", "9999 channels, and the limit is 2048"),
         (CHANNEL_COUNT_AT, b"0   ", "holds no signals"),
-        (RECORD_COUNT_AT, b"many", "number of records is 'many'"),
         (244, b"0", "record duration is '0'"),
-        (184, b"256 ", "header size is '256'"),
+        (CHANNEL_COUNT_AT, b"18", "has a damaged header"),
     ],
 )
 def test_bad_header(tmp_path, offset, content, message):
@@ -129,6 +128,78 @@ def test_missing_file(tmp_path):
     for attempt in (read_header, lambda path: EdfSource(path).identity()):
         with pytest.raises(UserError, match=r"absent\.edf: No such file"):
             attempt(tmp_path / "absent.edf")
+
+
+def field_at(bytes_before, size, channel):
+    """Where a per-channel field lies, in a file of 19 electrodes, an ECG and annotations."""
+    return 256 + 21 * bytes_before + size * channel
+
+
+@pytest.mark.parametrize(
+    ("offset", "content"),
+    [
+        (0, b" "),
+        (8, b"M\xfcller \0\xff = x=y"),
+        (88, b"Startdate 31-FEB-0000"),
+        (168, b"31.02.yy"),
+        (176, b"10.00.60"),
+        (176, b"24:61:  "),
+        (184, b"256 "),
+        (184, b"    "),
+        (197, b"\xe4\xf6"),
+        (RECORD_COUNT_AT, b"many"),
+        (field_at(16, 80, 0), b"\xff\xfe"),
+        (field_at(104, 8, 19), b"n/a     "),
+        (field_at(128, 8, 20), b"        "),
+        (field_at(136, 80, 0), b"HP:\xb5Hz LP:x"),
+        (field_at(224, 32, 0), b"r\xe9serv\xe9"),
+    ],
+)
+def test_a_flaw_in_an_unneeded_field_is_no_obstacle(tmp_path, offset, content):
+    marks = [(1, 0.5, "Seizure")]
+    path = write_edf(
+        tmp_path / "a.edf", labels=[*ELECTRODES, "ECG"], duration_s=2, annotations=marks
+    )
+    expected = EdfSource(path).open("average").read(0, 512)
+
+    overwrite(path, offset, content)
+
+    np.testing.assert_array_equal(EdfSource(path).open("average").read(0, 10**6), expected)
+    assert read_annotations(path) == marks
+
+
+def test_an_electrode_without_a_scale_counts_as_missing(tmp_path):
+    path = write_edf(tmp_path / "a.edf", labels=[*ELECTRODES, "ECG", "EMG"])
+    overwrite(path, field_at(104, 8, 0), b"n/a     ")
+    with pytest.raises(UserError, match=r"lacks Fp1 \('Fp1' has an empty range, or an invalid"):
+        EdfSource(path).open("average")
+
+
+def test_second_60_is_the_next_minute(tmp_path):
+    path = overwrite(write_edf(tmp_path / "a.edf"), 168, b"01.02.2010.00.60")
+    assert read_header(path).start == datetime(2020, 2, 1, 10, 1)
+
+
+@pytest.mark.parametrize(
+    ("starts_s", "onset_s", "has_gap"),
+    [
+        ((0, 1, 8, 9), 2.5, True),
+        ((0, 0.99, 8, 9), 2.5, True),
+        ((0, 0, 0, 0), 8.5, False),
+        ((0, 50, 2, 3), 8.5, False),
+        ((0, 1.01, 2, 3.01), 8.5, False),
+    ],
+)
+def test_a_file_called_continuous_has_gaps_if_its_times_show_them(
+    tmp_path, starts_s, onset_s, has_gap
+):
+    records = [f"+{start_s}\x14\x14\0".encode() for start_s in starts_s]
+    records[0] += b"+8.5\x151\x14Seizure\x14\0"
+    path = overwrite(write_annotation_records(tmp_path / "a.edf", records), 192, b"EDF+C")
+    assert read_annotations(path) == [(onset_s, 1, "Seizure")]
+    assert ["its header says otherwise" in w for w in read_header(path).warnings] == [
+        True
+    ] * has_gap
 
 
 def test_invalid_date_is_no_obstacle(tmp_path):
