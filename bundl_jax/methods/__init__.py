@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from bundl_jax.methods.base import Stage
 from bundl_jax.methods.boundary import Boundary
+from bundl_jax.methods.boundary import boundary_targets as boundary_targets
 from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.cross_entropy import Oracle
 from bundl_jax.methods.dul import Dul

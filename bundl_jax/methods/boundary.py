@@ -2,15 +2,16 @@
 
 import functools
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logit
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from bundl_jax.errors import require
+from bundl_jax.errors import UserError, require
 from bundl_jax.methods.base import Batch, Network, Stage, StageStart, Tree, mean_cross_entropy
 from bundl_jax.methods.event_posterior import event_posterior, missed_posterior
 from bundl_jax.methods.label_errors import (
@@ -21,7 +22,74 @@ from bundl_jax.methods.label_errors import (
     summarize_errors,
 )
 from bundl_jax.methods.losses import clean_label_posterior
-from bundl_jax.models.base import PerWindow
+from bundl_jax.models.base import Mask, PerWindow
+
+# Keeps the log-odds of a saturated sigmoid finite.
+_ROUNDING = float(np.finfo(np.float32).eps)
+
+
+def boundary_targets(
+    labels: ArrayLike,
+    probabilities: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    temperature: float = 0.5,
+    trust: float = 0.5,
+    missed_rate: float = 0.1,
+    counts: Tree | None = None,
+    return_counts: bool = False,
+) -> Any:
+    """Soft targets in which each annotated seizure starts and ends where the network sees it do.
+
+    Train on them with any binary cross-entropy. It is pure, and works under `jit` and `vmap`; the
+    options other than `counts` must be static.
+
+    Args:
+        labels: In [0, 1], of shape `[..., windows]`. The last axis is consecutive windows.
+        probabilities: The network's, of the same shape. Take them from windows seen one by one:
+            with its context, a network repeats the shifted boundaries that it was taught.
+        mask: The real windows, which padding follows; all by default.
+        temperature: Scales each window's log-odds, as neighbours are not independent evidence.
+        trust: The probability that an annotation in which the network sees nothing is a seizure.
+        missed_rate: The prior probability of a missed seizure between two annotations.
+        counts: What earlier batches showed of how the labels err: the sum of their counts, by
+            `jax.tree.map(jnp.add, ...)`. Without it, the prior on those errors is vague.
+        return_counts: Whether to return this batch's counts too.
+
+    Returns:
+        The probability that each window lies in a seizure, with the shape of `labels`; with
+        `return_counts`, that and the counts. No gradient flows through either.
+    """
+    _check_options(temperature, trust, missed_rate, "")
+    shape = jnp.shape(labels)
+    mask = jnp.ones(shape, bool) if mask is None else mask
+    if not (shape and shape[-1] and shape == jnp.shape(probabilities) == jnp.shape(mask)):
+        raise UserError(
+            f"labels have shape {shape}, probabilities {jnp.shape(probabilities)} and the mask "
+            f"{jnp.shape(mask)}; all must be [..., windows], with at least one window."
+        )
+    given, seen = (
+        jax.lax.stop_gradient(jnp.asarray(x, jnp.float32)).reshape(-1, shape[-1])
+        for x in (labels, probabilities)
+    )
+    real = jnp.asarray(mask, bool).reshape(given.shape)
+    counts = _no_tally() if counts is None else counts
+    log_odds = logit(jnp.clip(seen, _ROUNDING, 1 - _ROUNDING))
+    log_odds, contrast = _centred(log_odds, given, real, counts["contrast"])
+    evidence = temperature * log_odds
+
+    infer = functools.partial(event_posterior, prior=fit_prior(counts["errors"]), trust=trust)
+    posterior = jax.vmap(infer)(given, evidence, real)
+    missed = jax.vmap(functools.partial(missed_posterior, rate=missed_rate))(given, evidence, real)
+    # The network's mistakes look like the raters'. So that it still learns from them, the given
+    # label is mixed in, weighted by the share of annotations in which its class has proved right.
+    background, seizure = reliability(counts["errors"])
+    kept = jnp.where(given > 0, seizure * posterior.supported, background)
+    targets = jnp.maximum(kept * given + (1 - kept) * posterior.inside, missed).reshape(shape)
+    if not return_counts:
+        return targets
+    errors = jax.tree.map(lambda each: each.sum(0), jax.vmap(count_errors)(posterior))
+    return targets, {"errors": errors, "contrast": contrast}
 
 
 @dataclass(frozen=True)
@@ -29,9 +97,7 @@ class Boundary(Stage):
     """Its state tallies what training batches showed in this epoch and the last.
 
     Attributes:
-        temperature: Scales each window's log-odds, as neighbours are not independent evidence.
-        trust: The probability that a mark in which the network sees nothing is a seizure.
-        missed_rate: The prior probability of an unmarked seizure between two marks; 0 for never.
+        temperature, trust, missed_rate: See `boundary_targets`.
         window_term: Also lets background windows yield to the network one by one, as in BUNDL.
     """
 
@@ -46,10 +112,7 @@ class Boundary(Stage):
 
     def __post_init__(self) -> None:
         require(self.samples >= 1, "boundary.samples", self.samples, "at least 1")
-        require(self.temperature > 0, "boundary.temperature", self.temperature, "above 0")
-        require(0 <= self.trust <= 1, "boundary.trust", self.trust, "between 0 and 1")
-        rate = self.missed_rate
-        require(0 <= rate < 1, "boundary.missed_rate", rate, "at least 0 and below 1")
+        _check_options(self.temperature, self.trust, self.missed_rate, "boundary.")
 
     @property
     def textbook_passes(self) -> int:
@@ -65,27 +128,22 @@ class Boundary(Stage):
         tally = jax.tree.map(jnp.add, state["last_epoch"], state["this_epoch"])
         # With its context, a network repeats the shifts that it was taught, and confirms them.
         mean, _ = network.mc_dropout_alone(key, self.samples)
-        log_odds, contrast = _centred(logit(mean), batch, tally["contrast"])
-        evidence = self.temperature * log_odds
-
-        prior = fit_prior(tally["errors"])
-        infer = functools.partial(event_posterior, prior=prior, trust=self.trust)
-        posterior = jax.vmap(infer)(batch.labels, evidence, batch.mask)
-        infer_missed = functools.partial(missed_posterior, rate=self.missed_rate)
-        missed = jax.vmap(infer_missed)(batch.labels, evidence, batch.mask)
-        # The network's own mistakes look like the raters'. So that it still learns from them, each
-        # kind of label keeps a say, as large as the share of marks in which it has proved right.
-        background, seizure = reliability(tally["errors"])
-        kept = jnp.where(batch.labels > 0, seizure * posterior.supported, background)
-        targets = jnp.maximum(kept * batch.labels + (1 - kept) * posterior.inside, missed)
+        targets, found = boundary_targets(
+            batch.labels,
+            mean,
+            batch.mask,
+            temperature=self.temperature,
+            trust=self.trust,
+            missed_rate=self.missed_rate,
+            counts=tally,
+            return_counts=True,
+        )
         if self.window_term:
             targets = clean_label_posterior(
                 targets, *network.mc_dropout(key, self.samples), "under"
             )
 
         if network.train:
-            errors = jax.tree.map(lambda each: each.sum(0), jax.vmap(count_errors)(posterior))
-            found = {"errors": errors, "contrast": contrast}
             state = {**state, "this_epoch": jax.tree.map(jnp.add, state["this_epoch"], found)}
         return mean_cross_entropy(network.outputs.logits, targets, batch), state
 
@@ -96,12 +154,18 @@ class Boundary(Stage):
         return summarize_errors(state["last_epoch"]["errors"], float(state["step_s"]))
 
 
+def _check_options(temperature: float, trust: float, missed_rate: float, prefix: str) -> None:
+    require(temperature > 0, f"{prefix}temperature", temperature, "above 0")
+    require(0 <= trust <= 1, f"{prefix}trust", trust, "between 0 and 1")
+    require(0 <= missed_rate < 1, f"{prefix}missed_rate", missed_rate, "at least 0 and below 1")
+
+
 def _no_tally() -> Tree:
     return {"errors": no_counts(), "contrast": np.zeros(2, np.float32)}
 
 
 def _centred(
-    log_odds: PerWindow, batch: Batch, earlier: Float[Array, "2"]
+    log_odds: PerWindow, labels: PerWindow, mask: Mask, earlier: Float[Array, "2"]
 ) -> tuple[PerWindow, Float[Array, "2"]]:
     """Puts zero halfway between the median unmarked window and the median marked one.
 
@@ -111,7 +175,7 @@ def _centred(
     Args:
         earlier: The weighted sum of earlier contrasts, and their weight. This batch's is returned.
     """
-    is_marked, is_unmarked = batch.mask & (batch.labels > 0), batch.mask & (batch.labels == 0)
+    is_marked, is_unmarked = mask & (labels > 0), mask & (labels == 0)
     marked, unmarked = (
         jnp.nanmedian(jnp.where(chosen, log_odds, jnp.nan)) for chosen in (is_marked, is_unmarked)
     )

@@ -43,6 +43,9 @@ def mc_dropout(
     Returns:
         `mean`, and `z`: the samples' average binary entropy in bits. Both have the shape of the
         probabilities, and no gradient flows through them.
+
+    References:
+        Gal and Ghahramani, Dropout as a Bayesian Approximation, ICML 2016.
     """
     if samples < 1:
         raise UserError(f"samples is {samples}; draw at least one.")
@@ -53,6 +56,14 @@ def mc_dropout(
 
 
 def summarize_samples(probabilities: Float[Array, "samples ..."]) -> MeanAndZ:
+    """`mc_dropout`'s `mean` and `z` from probabilities of any origin, such as an ensemble.
+
+    Args:
+        probabilities: One sample per row of the first axis.
+
+    Returns:
+        Their mean, and their average binary entropy in bits, without that axis.
+    """
     p = _clip(jax.lax.stop_gradient(probabilities))
     entropy = -(p * jnp.log2(p) + (1 - p) * jnp.log2(1 - p))
     return p.mean(0), entropy.mean(0)
@@ -68,6 +79,13 @@ def clean_label_posterior(
         mean: From `mc_dropout`.
         z: From `mc_dropout`: the weight that a doubted label yields to `mean`.
         assume: `over` doubts seizure labels, `under` background labels, `symmetric` both.
+
+    Returns:
+        Soft targets, in the shape that the arguments broadcast to. No gradient flows through `mean`
+        or `z`.
+
+    References:
+        M. Shama and Venkataraman, PLoS One 21(6): e0352191, 2026.
     """
     doubts_seizure, doubts_background = look_up("assumption", assume, ASSUMPTIONS)
     given = _clip(labels)
@@ -82,7 +100,23 @@ def clean_label_posterior(
 def bundl_loss(
     logits: ArrayLike, labels: ArrayLike, mean: ArrayLike, z: ArrayLike, assume: str = "over"
 ) -> Float[Array, "..."]:
-    """Unreduced cross-entropy of one logit per window against `clean_label_posterior`."""
+    """Binary cross-entropy against labels that give way to the network where it is uncertain.
+
+    Args:
+        logits: The log-odds of seizure, one per window, in any shape.
+        labels: The given labels in [0, 1], of the same shape.
+        mean: The mean probability of the dropout samples, from `mc_dropout`.
+        z: Their uncertainty in [0, 1], from `mc_dropout`.
+        assume: Which labels may be wrong: seizure labels (`over`), background labels (`under`)
+            or both (`symmetric`).
+
+    Returns:
+        The loss of each window against `clean_label_posterior`, with the shape of `logits`. No
+        gradient flows through `mean` or `z`.
+
+    References:
+        M. Shama and Venkataraman, PLoS One 21(6): e0352191, 2026.
+    """
     target = clean_label_posterior(labels, mean, z, assume)
     logits = jnp.asarray(logits)
     # Broadcasting [n, 1] against [n] would silently give an n-by-n loss.
