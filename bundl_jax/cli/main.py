@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from bundl_jax import console
+from bundl_jax.cli import user_modules
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`.
 COMMANDS: dict[str, str] = {
@@ -26,16 +27,19 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="bundl", description="Seizure detection on EEG. Research software, not for diagnosis."
     )
+    user_modules.add_arguments(parser)
+    chosen = user_modules.command_of(argv)
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         # Import only the chosen command: together they take seconds to load.
-        if argv and argv[0] == name:
+        if name == chosen:
             module = importlib.import_module(f"bundl_jax.cli.{name.replace('-', '_')}")
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     args = parser.parse_args(argv)
     with console.command():
+        user_modules.import_all(args.user_modules)
         args.run(args)
 
 

@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from bundl_jax.data.cache import PreparedRecording
@@ -13,15 +12,16 @@ from bundl_jax.errors import UserError, require
 from bundl_jax.evaluation.calibration import apply_temperature
 from bundl_jax.models import Architecture
 from bundl_jax.models.base import Variables
-from bundl_jax.storage import (
-    new_folder,
-    read_versioned,
-    write_json,
-)
-from bundl_jax.training.checkpoints import load_tree, save_tree
 from bundl_jax.training.prediction import WindowPredictions, predict_windows
+from bundl_jax.training.saved_network import NetworkFormat
 
 FORMAT_VERSION = 1
+
+_FORMAT = NetworkFormat(
+    "model",
+    FORMAT_VERSION,
+    "Give a folder from the model_path column of results.csv, or one made by `bundl import-torch`.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,33 +81,18 @@ class SavedModel:
         """Writes a new folder, whole or not at all. It never overwrites one."""
         content = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "variables"}
         content |= {name: asdict(content[name]) for name in ("architecture", "preprocessing")}
-        with new_folder(folder, "model") as partial:
-            write_json(partial / "model.json", {"format_version": FORMAT_VERSION, **content})
-            save_tree(partial / "weights", self.variables)
+        _FORMAT.save(folder, content, self.variables)
 
 
 def load_model(folder: str | Path) -> SavedModel:
-    path = Path(folder) / "model.json"
-    if not path.is_file():
-        raise UserError(
-            f"{folder} is not a saved model: it has no model.json. Give a folder from the "
-            "model_path column of results.csv, or one made by `bundl import-torch`."
-        )
-    content = read_versioned(path, FORMAT_VERSION)
-    variables = load_tree(path.with_name("weights"))
-    try:
-        architecture = content.pop("architecture")
-        model = SavedModel(
-            Architecture(**{**architecture, "channels": tuple(architecture["channels"])}),
-            variables,
-            Preprocessing(**content.pop("preprocessing")),
-            **content,
-        )
-    except (KeyError, TypeError, UserError) as error:
-        raise UserError(f"{path} is damaged: {error}") from None
-    expected, found = (jax.tree.map(np.shape, v) for v in (model.architecture.shapes(), variables))
-    if expected != found or model.architecture.channels != model.preprocessing.channels:
-        raise UserError(
-            f"The weights in {folder} do not fit the network that {path.name} describes."
-        )
-    return model
+    """It imports no code: a network that is not built in must have been registered."""
+    return _FORMAT.load(folder, _build)
+
+
+def _build(content: dict[str, Any], variables: Variables) -> tuple[SavedModel, Variables]:
+    described = content.pop("architecture")
+    architecture = Architecture(**{**described, "channels": tuple(described["channels"])})
+    preprocessing = Preprocessing(**content.pop("preprocessing"))
+    if architecture.channels != preprocessing.channels:
+        raise UserError("the network's channels do not fit its montage.")
+    return SavedModel(architecture, variables, preprocessing, **content), architecture.shapes()

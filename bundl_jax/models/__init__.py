@@ -1,17 +1,25 @@
-"""The networks, by name. A new one is a file here and a line in `MODELS`."""
+"""The networks, by name. A new one is a file here and a line in `MODELS`.
+
+Users add their own with `register_model`.
+"""
 
 import functools
-from dataclasses import dataclass
+import re
+from dataclasses import astuple, dataclass
 from typing import Any
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
-from bundl_jax.errors import UserError, look_up
+from bundl_jax.data.montages import ELECTRODES
+from bundl_jax.errors import UserError, require, unknown_name
 from bundl_jax.models.attention_cnn import AttentionCNN
 from bundl_jax.models.base import Detector, Variables
+from bundl_jax.models.base import Outputs as Outputs
 from bundl_jax.models.cnn import CNN
+from bundl_jax.models.contract import NetworkError, check_network, detector_class
 from bundl_jax.models.deepsoz import DeepSOZ, DeepSOZLocalizer
 from bundl_jax.models.hvit import HViT
 from bundl_jax.models.tgcn import TGCN
@@ -24,6 +32,49 @@ MODELS: dict[str, type[Detector]] = {
     "attention_cnn": AttentionCNN,
 }
 LOCALIZERS: dict[str, type[Detector]] = {"deepsoz": DeepSOZLocalizer}
+
+_BUILT_IN = frozenset(MODELS)
+
+
+def register_model(name: str, cls: type[nn.Module] | nn.Module) -> None:
+    """Makes a network of your own known to `grid.model`, `fit` and `predict`, in this process.
+
+    A saved model holds the name and the weights but no code, so register it before loading one too.
+
+    Args:
+        name: Letters, digits, `_` and `-`. Registering it again replaces the network.
+        cls: A Flax Linen module, or its class, from signals `[windows, channels, samples]` to
+            logits `[windows]`, `[windows, 1]` or `[windows, 2]`. Its `__call__` may also take
+            `train`. If it takes `mask`, it gets sequences, `[batch, windows, channels, samples]`.
+            Or a subclass of `Detector`, whose dropout samples share one pass of `encode`.
+
+    Raises:
+        UserError: The name is one of ours, or the network does not take or return the above.
+    """
+    is_plain = isinstance(name, str) and bool(re.fullmatch(r"\w[\w-]*", name, re.ASCII))
+    require(is_plain, "The network's name", name, "letters, digits, _ and -, as it names folders")
+    if name in _BUILT_IN:
+        raise UserError(f"{name!r} is a built-in network; register yours under another name.")
+    detector = detector_class(cls)
+    try:
+        window_s, sfreq = detector.published_window
+        check_network(detector, ELECTRODES, window_s * sfreq)
+    except NetworkError as error:
+        # It may be made for other channels or windows. `Architecture` checks it on the real ones.
+        if not isinstance(error.__cause__, TypeError | ValueError | AssertionError | LookupError):
+            raise
+    MODELS[name] = detector
+
+
+def model_class(name: str) -> type[Detector]:
+    """`MODELS[name]`, or an error that says how to register it."""
+    if name not in MODELS:
+        raise NetworkError(
+            f"{unknown_name('model', name, MODELS)} For a network of your own, first call "
+            f"bundl_jax.register_model({name!r}, YourNetwork). On the command line, name the "
+            "module that does so: bundl --import your_module COMMAND ..."
+        )
+    return MODELS[name]
 
 
 @dataclass(frozen=True)
@@ -42,7 +93,8 @@ class Architecture:
     localize: bool = False
 
     def __post_init__(self) -> None:
-        model = look_up("model", self.name, MODELS)
+        model = model_class(self.name)
+        object.__setattr__(self, "_identity", (model, *astuple(self)))
         if self.localize and self.name not in LOCALIZERS:
             raise UserError(f"{self.name} cannot localize; use {' or '.join(LOCALIZERS)}.")
         if self.dropout is not None and not 0 <= self.dropout < 1:
@@ -54,6 +106,15 @@ class Architecture:
                 f"{self.name} needs windows of {need} samples, not {self.window_samples}. "
                 "Change preprocessing.window_s or preprocessing.sfreq."
             )
+        if self.name not in _BUILT_IN:
+            check_network(model, self.channels, self.window_samples)
+
+    # With the class, or what was compiled for a name would outlive its next registration.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Architecture) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(vars(self)["_identity"])
 
     def build(self, dtype: Any = jnp.float32) -> Detector:
         rate: dict[str, Any] = {} if self.dropout is None else {"dropout": self.dropout}

@@ -53,9 +53,9 @@ def _kill_at(moment):
     if moment == "writing labels":
         os.fsync = die
     elif moment == "saving the head":
-        from bundl_jax.annotation.active import head
+        from bundl_jax.training import saved_network
 
-        head.write_json = die
+        saved_network.write_json = die
 
 
 if __name__ == "__main__":

@@ -13,20 +13,17 @@ from jaxtyping import Array, Float32, Int
 from bundl_jax.annotation.active.pool import Embeddings, Offsets, checked_offsets, read_sequences
 from bundl_jax.annotation.active.settings import HeadSettings
 from bundl_jax.annotation.active.stages import Judged, LossPrediction, Waal
-from bundl_jax.errors import UserError, look_up, require
+from bundl_jax.errors import look_up, require
 from bundl_jax.methods.base import Tree
 from bundl_jax.methods.focal import Focal
 from bundl_jax.models.base import Mask, Signals, Variables
 from bundl_jax.models.embedding_head import HeadArchitecture
-from bundl_jax.storage import (
-    new_folder,
-    read_versioned,
-    write_json,
-)
-from bundl_jax.training.checkpoints import load_tree, save_tree
 from bundl_jax.training.prediction import cover
+from bundl_jax.training.saved_network import NetworkFormat
 
 FORMAT_VERSION = 1
+
+_FORMAT = NetworkFormat("head", FORMAT_VERSION, "Give a folder that Head.save wrote.")
 
 _WINDOWS_PER_BATCH = 2048
 # Yoo and Kweon train jointly for 120 of their 200 epochs.
@@ -77,30 +74,21 @@ class Head:
     def save(self, folder: str | Path) -> None:
         """Writes a new folder, whole or not at all. It never overwrites one."""
         content = asdict(self)
-        with new_folder(folder, "head") as partial:
-            save_tree(
-                partial / "weights", {key: content.pop(key) for key in ("variables", "extra")}
-            )
-            write_json(partial / "head.json", {"format_version": FORMAT_VERSION, **content})
+        weights = {key: content.pop(key) for key in ("variables", "extra")}
+        _FORMAT.save(folder, content, weights)
 
 
 def load_head(folder: str | Path) -> Head:
-    path = Path(folder) / "head.json"
-    if not path.is_file():
-        raise UserError(f"{folder} has no head.json; give a folder that Head.save wrote.")
-    content = read_versioned(path, FORMAT_VERSION)
-    weights = load_tree(path.with_name("weights"))
-    try:
-        head = Head(HeadSettings(**content.pop("settings")), **content, **weights)
-        for name in ("features", "classes", "sequence_windows"):
-            value = content[name]
-            require(isinstance(value, int) and value > 0, name, value, "a whole number above 0")
-        expected = jax.eval_shape(lambda: head.first_weights(0))
-    except (KeyError, TypeError, UserError) as error:
-        raise UserError(f"{path} is damaged: {error}") from None
-    if jax.tree.map(np.shape, expected) != jax.tree.map(np.shape, (head.variables, head.extra)):
-        raise UserError(f"The weights in {folder} do not fit the head that {path.name} describes.")
-    return head
+    return _FORMAT.load(folder, _build)
+
+
+def _build(content: dict[str, Any], weights: Tree) -> tuple[Head, Tree]:
+    head = Head(HeadSettings(**content.pop("settings")), **content, **weights)
+    for name in ("features", "classes", "sequence_windows"):
+        value = content[name]
+        require(isinstance(value, int) and value > 0, name, value, "a whole number above 0")
+    variables, extra = jax.eval_shape(lambda: head.first_weights(0))
+    return head, {"variables": variables, "extra": extra}
 
 
 @dataclass(frozen=True)

@@ -3,24 +3,22 @@
 import functools
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from bundl_jax.annotation.swav.settings import BACKBONES, SwavSettings
-from bundl_jax.errors import UserError
 from bundl_jax.models.base import Variables
-from bundl_jax.storage import (
-    new_folder,
-    read_versioned,
-    stable_seed,
-    write_json,
-)
-from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.storage import stable_seed
+from bundl_jax.training.saved_network import NetworkFormat
 
 FORMAT_VERSION = 1
+
+_FORMAT = NetworkFormat(
+    "backbone", FORMAT_VERSION, "Pretraining leaves one in its subfolder `backbone`."
+)
 
 # No weight's shape depends on the size of the image.
 _ANY_IMAGES = jax.ShapeDtypeStruct((1, 64, 64), jnp.float32)
@@ -46,9 +44,7 @@ class Backbone:
     def save(self, folder: str | Path) -> None:
         """Writes a new folder, whole or not at all. It never overwrites one."""
         content = {"settings": asdict(self.settings), "losses": self.losses}
-        with new_folder(folder, "backbone") as partial:
-            write_json(partial / "backbone.json", {"format_version": FORMAT_VERSION, **content})
-            save_tree(partial / "weights", self.variables)
+        _FORMAT.save(folder, content, self.variables)
 
 
 def fresh_backbone(settings: SwavSettings, seed: int) -> Backbone:
@@ -58,21 +54,7 @@ def fresh_backbone(settings: SwavSettings, seed: int) -> Backbone:
 
 
 def load_backbone(folder: str | Path) -> Backbone:
-    path = Path(folder) / "backbone.json"
-    if not path.is_file():
-        raise UserError(
-            f"{folder} is not a saved backbone: it has no backbone.json. Pretraining leaves one "
-            "in its subfolder `backbone`."
-        )
-    content = read_versioned(path, FORMAT_VERSION)
-    try:
-        settings, losses = SwavSettings(**content["settings"]), tuple(content["losses"])
-    except (KeyError, TypeError, UserError) as error:
-        raise UserError(f"{path} is damaged: {error}") from None
-    variables = load_tree(path.with_name("weights"))
-    if jax.tree.map(np.shape, variables) != _layout(settings.backbone)[1]:
-        raise UserError(f"The weights in {folder} are not those of a {settings.backbone} backbone.")
-    return Backbone(settings, variables, losses)
+    return _FORMAT.load(folder, _build)
 
 
 def network(settings: SwavSettings) -> nn.Module:
@@ -83,9 +65,14 @@ def key_for(seed: int, purpose: str) -> jax.Array:
     return jax.random.key(stable_seed(int(seed), "swav", purpose), impl="threefry2x32")
 
 
+def _build(content: dict[str, Any], variables: Variables) -> tuple[Backbone, Variables]:
+    settings = SwavSettings(**content["settings"])
+    return Backbone(settings, variables, tuple(content["losses"])), _layout(settings.backbone)[1]
+
+
 @functools.cache
 def _layout(name: str) -> tuple[int, Variables]:
     """The number of features, and the shape of every variable."""
     init = BACKBONES[name]().init_with_output
     features, variables = jax.eval_shape(init, jax.random.key(0), _ANY_IMAGES)
-    return features.shape[-1], jax.tree.map(np.shape, variables)
+    return features.shape[-1], variables

@@ -67,7 +67,7 @@ def test_bad_backbone_folders_are_refused(backbone, tmp_path):
     for change, message in [
         ({"format_version": 2}, "Upgrade"),
         ({"settings": {"epochs": 0}}, "damaged: swav.epochs"),
-        ({"settings": {"backbone": "resnet50"}}, "not those of a resnet50"),
+        ({"settings": {"backbone": "resnet50"}}, "do not fit"),
     ]:
         path.write_text(json.dumps(content | change))
         with pytest.raises(UserError, match=message):
