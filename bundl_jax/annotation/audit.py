@@ -22,6 +22,7 @@ from bundl_jax.methods.event_posterior import (
 )
 from bundl_jax.methods.label_errors import count_errors, fit_prior, no_counts, summarize_errors
 from bundl_jax.methods.losses import EPSILON
+from bundl_jax.training.sequences import next_power_of_two
 
 _TEMPERATURE = 0.5
 # A boundary is moved only as far as it is this likely to be wrong.
@@ -120,7 +121,7 @@ def _padded(prediction: RecordingPrediction) -> tuple[Trace, Trace, np.ndarray]:
     """Labels, evidence and mask, at one of few lengths so that little is compiled."""
     labels = prediction.labels(prediction.events)
     count = len(labels)
-    padding = max(1024, 1 << (count - 1).bit_length()) - count
+    padding = max(1024, next_power_of_two(count)) - count
     arrays = labels, _evidence(prediction.probability, labels > 0), np.ones(count, bool)
     return tuple(np.pad(array, (0, padding)) for array in arrays)  # type: ignore[return-value]
 

@@ -12,9 +12,13 @@ from bundl_jax.data.cache import PreparedRecording
 from bundl_jax.methods.losses import mc_dropout
 from bundl_jax.models import MODELS, Architecture
 from bundl_jax.models.base import Mask, OnsetEvidence, PerWindow, Signals, Variables
+from bundl_jax.training.sequences import (
+    Bounds,
+    next_power_of_two,
+    overlapping_sequences,
+    predict_sequences,
+)
 
-# The share of a sequence, at each end, that only gives the network context.
-_CONTEXT_SHARE = 1 / 6
 # About ten minutes of EEG are on the device at once.
 _VALUES_PER_BATCH = 600 * 19 * 200
 
@@ -53,39 +57,21 @@ def predict_windows(
     few = MODELS[architecture.name].windows_at_once
     if few:
         sequence_windows = 1
-    spans = cover(count, sequence_windows)
-    # Rounding sizes up to a power of two keeps the number of compiled shapes small.
-    length = min(sequence_windows, _power_of_two(max(count, 64)))
+    sequences = overlapping_sequences(count, sequence_windows)
+    length = min(sequence_windows, next_power_of_two(max(count, 64)))
     window_shape = (len(architecture.channels), architecture.window_samples)
     most = max(1, _VALUES_PER_BATCH // (length * int(np.prod(window_shape))))
-    batch_size = few or min(most, _power_of_two(len(spans)))
+    batch_size = few or min(most, next_power_of_two(len(sequences)))
 
-    variables = jax.device_put(variables)
-    parts = []
-    for first in range(0, len(spans), batch_size):
-        signals = np.zeros((batch_size, length, *window_shape), np.float32)
-        mask, kept = np.zeros((2, batch_size, length), bool)
-        for row, (start, stop, keep_from, keep_to) in enumerate(spans[first : first + batch_size]):
-            signals[row, : stop - start] = prepared.windows(start, stop)
-            mask[row, : stop - start] = True
-            kept[row, keep_from - start : keep_to - start] = True
-        outputs = _predict(architecture, samples, dropout_chunk, variables, signals, mask, first)
-        parts.append(jax.tree.map(lambda x, kept=kept: np.asarray(x)[kept], outputs))
-    return WindowPredictions(**jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts))
+    def read(starts: Bounds, stops: Bounds) -> np.ndarray:
+        signals = np.zeros((len(starts), length, *window_shape), np.float32)
+        for row, start, stop in zip(signals, starts, stops, strict=True):
+            row[: stop - start] = prepared.windows(start, stop)
+        return signals
 
-
-def cover(count: int, length: int) -> Int[np.ndarray, "sequences 4"]:
-    """Rows of (start, stop, keep_from, keep_to); the kept parts tile `range(count)`."""
-    if count <= length:
-        return np.array([[0, count, 0, count]])
-    stride = length - 2 * int(length * _CONTEXT_SHARE)
-    starts = np.append(np.arange(0, count - length, stride), count - length)
-    seams = (starts[1:] + starts[:-1] + length) // 2
-    return np.stack([starts, starts + length, np.append(0, seams), np.append(seams, count)], axis=1)
-
-
-def _power_of_two(at_least: int) -> int:
-    return 1 << (at_least - 1).bit_length()
+    on_device = jax.device_put(variables)
+    predict = functools.partial(_predict, architecture, samples, dropout_chunk, on_device)
+    return WindowPredictions(**predict_sequences(predict, read, sequences, batch_size))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))

@@ -1,21 +1,13 @@
-"""How far a lane has come: early stopping, and what is kept on disk to continue or build on it.
-
-A lane's folder holds `epoch-N/` while it trains and `final/` once it is done. Each appears
-whole or not at all.
-"""
+"""How far a lane has come: early stopping, and what is kept on disk to continue or build on it."""
 
 import math
 import time
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 
 from bundl_jax.methods.base import Tree
-from bundl_jax.storage import atomic_path, check_format_version, read_json, remove, write_json
-from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.training.epoch_checkpoints import Checkpoints
 from bundl_jax.training.lane import Lane
 from bundl_jax.training.step import variables_of
-
-FORMAT_VERSION = 1
 
 # Guessing costs 0.69. Adam's steps are bounded, so a blown-up loss can stay finite.
 DIVERGED_LOSS = 1e3
@@ -70,36 +62,26 @@ class Progress:
     def save(self) -> None:
         """Writes a checkpoint, or the result if it is done, and removes what that replaces."""
         if self.done:
-            name, tree = "final", {} if self.history.diverged else self.best
+            epochs, arrays = None, {} if self.history.diverged else self.best
         else:
-            name, tree = f"epoch-{self.history.epochs}", {"state": self.state, "best": self.best}
-        with atomic_path(self.lane.folder / name) as folder:
-            write_json(
-                folder / "history.json", {"format_version": FORMAT_VERSION, **asdict(self.history)}
-            )
-            if tree:
-                save_tree(folder / "arrays", tree)
-        for other in self.lane.folder.iterdir():
-            if other.name != name:
-                remove(other)
+            epochs, arrays = self.history.epochs, {"state": self.state, "best": self.best}
+        Checkpoints(self.lane.folder).save(epochs, asdict(self.history), arrays)
         self.saved_at = time.monotonic()
 
 
 def resume(lane: Lane) -> Progress | None:
     """The lane at its newest checkpoint, if it has one."""
-    checkpoints = list(lane.folder.glob("epoch-*"))
-    if not checkpoints:
-        return None
-    newest = max(checkpoints, key=lambda folder: int(folder.name.removeprefix("epoch-")))
-    return Progress(lane, **load_tree(newest / "arrays"), history=_read_history(newest))
+    if newest := Checkpoints(lane.folder).newest():
+        return Progress(lane, **newest.arrays(), history=History(**newest.history()))
+    return None
 
 
 def is_finished(lane: Lane) -> bool:
-    return (lane.folder / "final").is_dir()
+    return Checkpoints(lane.folder).final.folder.is_dir()
 
 
 def final_history(lane: Lane) -> History:
-    return _read_history(lane.folder / "final")
+    return History(**Checkpoints(lane.folder).final.history())
 
 
 def kept_loss(lane: Lane) -> float:
@@ -111,10 +93,4 @@ def kept_loss(lane: Lane) -> float:
 
 def final_weights(lane: Lane) -> Tree:
     """`variables` and `extra` at the kept epoch of a lane that did not diverge."""
-    return load_tree(lane.folder / "final" / "arrays")
-
-
-def _read_history(folder: Path) -> History:
-    content = read_json(folder / "history.json")
-    check_format_version(folder, content.pop("format_version", None), FORMAT_VERSION)
-    return History(**content)
+    return Checkpoints(lane.folder).final.arrays()

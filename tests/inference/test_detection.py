@@ -17,7 +17,7 @@ from bundl_jax.evaluation.events import window_edges_s
 from bundl_jax.inference import SavedModel, predict
 from bundl_jax.inference.detection import per_second
 from bundl_jax.models import Architecture
-from bundl_jax.training.prediction import cover
+from bundl_jax.training.sequences import overlapping_sequences
 from tests.support.detectors import (
     SEQUENCE_WINDOWS,
     as_saved_model,
@@ -97,7 +97,7 @@ def test_a_path_and_a_raw_agree(model, edf):
 
 
 def test_chunk_edges_do_not_move_the_events(model, tmp_path):
-    seams = cover(190, SEQUENCE_WINDOWS)[1:, 2]
+    seams = overlapping_sequences(190, SEQUENCE_WINDOWS)[1:, 2]
     # One seizure pauses on a seam, one starts on a seam and one ends on a seam.
     planted = np.array([[-6, 6], [0, 12], [-12, 0]]) + seams[:, None]
     rhythms = [*(seams[0] + np.array([[-6, -1], [1, 6]])), *planted[1:]]

@@ -46,14 +46,14 @@ def kill_at(moment, count):
     import signal
 
     from bundl_jax.sweep import scoring
-    from bundl_jax.training import checkpoints, feed, progress
+    from bundl_jax.training import checkpoints, epoch_checkpoints, feed
 
     owner, name = {
         "step": (feed.Feed, "signals"),
         # After orbax has written the arrays, and before the checkpoint is in place.
         "save": (checkpoints, "write_json"),
         # After a checkpoint is in place, and before the one that it replaces is gone.
-        "cleanup": (progress, "remove"),
+        "cleanup": (epoch_checkpoints, "remove"),
         "score": (scoring, "save_predictions"),
     }[moment]
     original, calls = getattr(owner, name), itertools.count(1)

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 
 from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.models import Architecture
-from bundl_jax.training.prediction import cover, predict_windows
+from bundl_jax.training.prediction import predict_windows
+from bundl_jax.training.sequences import overlapping_sequences
 from tests.support.lanes import SAMPLES, toy_problem
 
 
 @given(st.integers(1, 3000), st.integers(1, 700))
 def test_the_kept_parts_tile_the_recording_with_context_on_both_sides(count, length):
-    start, stop, keep_from, keep_to = cover(count, length).T
+    start, stop, keep_from, keep_to = overlapping_sequences(count, length).T
     assert keep_from[0] == 0 and keep_to[-1] == count
     np.testing.assert_array_equal(keep_from[1:], keep_to[:-1])
     assert (stop - start == min(count, length)).all() and stop.max() == count

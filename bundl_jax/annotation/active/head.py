@@ -18,8 +18,8 @@ from bundl_jax.methods.base import Tree
 from bundl_jax.methods.focal import Focal
 from bundl_jax.models.base import Mask, Signals, Variables
 from bundl_jax.models.embedding_head import HeadArchitecture
-from bundl_jax.training.prediction import cover
 from bundl_jax.training.saved_network import NetworkFormat
+from bundl_jax.training.sequences import Bounds, overlapping_sequences, predict_sequences
 
 FORMAT_VERSION = 1
 
@@ -124,7 +124,9 @@ def predict_head(
     require(len(embeddings) > 0, "The number of windows", 0, "at least 1")
 
     length = head.sequence_windows
-    sequences = np.concatenate([a + cover(b - a, length) for a, b in pairwise(offsets) if b > a])
+    sequences = np.concatenate(
+        [a + overlapping_sequences(b - a, length) for a, b in pairwise(offsets) if b > a]
+    )
     # One size whatever the input, so that it is compiled once.
     batch_size = max(1, _WINDOWS_PER_BATCH // length)
     predict = functools.partial(
@@ -134,18 +136,11 @@ def predict_head(
         samples,
         *jax.device_put((head.variables, head.extra)),
     )
-    result: dict[str, np.ndarray] = {}
-    for first in range(0, len(sequences), batch_size):
-        rows = sequences[first : first + batch_size]
-        starts, stops, keep_from, keep_to = np.resize(rows, (batch_size, 4)).T
-        signals, mask, place = read_sequences(embeddings, starts, stops, length)
-        kept = mask & (keep_from[:, None] <= place) & (place < keep_to[:, None])
-        kept[len(rows) :] = False
-        for name, values in predict(signals, mask, first).items():
-            if name not in result:
-                result[name] = np.empty((len(embeddings), *values.shape[2:]), np.float32)
-            result[name][place[kept]] = np.asarray(values)[kept]
-    return HeadPredictions(**result)
+
+    def read(starts: Bounds, stops: Bounds) -> np.ndarray:
+        return read_sequences(embeddings, starts, stops, length)[0]
+
+    return HeadPredictions(**predict_sequences(predict, read, sequences, batch_size))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))

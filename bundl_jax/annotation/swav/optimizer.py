@@ -1,16 +1,18 @@
-"""Adam with cosine decay, on a state of plain dictionaries that a checkpoint can hold."""
+"""The training state of a backbone with a head, and its update: Adam with cosine decay."""
 
 import math
 from typing import Any
 
 import jax
 import numpy as np
-import optax
 
 from bundl_jax.errors import UserError
 from bundl_jax.models.base import Variables
+from bundl_jax.training.optimizer import Optimizer
 
 State = dict[str, Any]
+
+_ADAM = Optimizer("adam")
 
 
 def start_state(backbone: Variables, head: Variables) -> State:
@@ -22,8 +24,7 @@ def start_state(backbone: Variables, head: Variables) -> State:
     }
     # Copies, because a training step consumes its state.
     state = jax.tree.map(np.array, state)
-    moments = {name: jax.tree.map(np.zeros_like, state["params"]) for name in ("mu", "nu")}
-    return {**state, "adam": {"count": np.zeros((), np.int32), **moments}}
+    return {**state, "adam": _ADAM.init(state["params"])}
 
 
 def backbone_variables(state: State) -> Variables:
@@ -31,13 +32,13 @@ def backbone_variables(state: State) -> Variables:
 
 
 def cosine_rate(peak: float, step: int, steps: int) -> np.float32:
+    """`Optimizer`'s cosine schedule, but in double precision on the host."""
     return np.float32(peak * (1 + math.cos(math.pi * step / steps)) / 2)
 
 
 def descend(state: State, gradients: Any, learning_rate: jax.Array) -> State:
-    updates, adam = optax.scale_by_adam().update(gradients, optax.ScaleByAdamState(**state["adam"]))
-    params = jax.tree.map(lambda p, u: p - learning_rate * u, state["params"], updates)
-    return {**state, "params": params, "adam": adam._asdict()}  # type: ignore[attr-defined]
+    params, adam = _ADAM.step(state["params"], gradients, state["adam"], learning_rate)
+    return {**state, "params": params, "adam": adam}
 
 
 def finite_loss(loss: jax.Array, when: str, learning_rate: float) -> float:

@@ -14,13 +14,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from bundl_jax.annotation.swav.backbone import (
-    FORMAT_VERSION,
-    Backbone,
-    fresh_backbone,
-    key_for,
-    load_backbone,
-)
+from bundl_jax.annotation.swav.backbone import Backbone, fresh_backbone, key_for, load_backbone
 from bundl_jax.annotation.swav.optimizer import State, backbone_variables, cosine_rate, finite_loss
 from bundl_jax.annotation.swav.settings import SwavSettings
 from bundl_jax.annotation.swav.step import initial_state, swav_step
@@ -35,17 +29,13 @@ from bundl_jax.annotation.swav.windows import (
 from bundl_jax.console import progress_bar
 from bundl_jax.data.batches import WindowStore
 from bundl_jax.errors import UserError, require
-from bundl_jax.storage import (
-    PARTIAL_PREFIX,
-    atomic_path,
-    fingerprint,
-    read_versioned,
-    remove,
-    stable_seed,
-    write_json,
-)
-from bundl_jax.training.checkpoints import load_tree, save_tree
+from bundl_jax.storage import fingerprint, read_versioned, stable_seed, write_json
+from bundl_jax.training.checkpoints import load_tree
+from bundl_jax.training.epoch_checkpoints import Checkpoints
 from bundl_jax.training.feed import prefetch
+
+# In version 1, `epoch-N/` was one tree of the state and the losses.
+FORMAT_VERSION = 2
 
 
 def pretrain(
@@ -81,7 +71,7 @@ def pretrain(
         _claim(folder, identity)
         if not (folder / "backbone").exists():
             _train(store, windows, settings, int(seed), folder).save(folder / "backbone")
-        _remove_checkpoints(folder)
+        Checkpoints(folder).remove_epochs()
     return load_backbone(folder / "backbone")
 
 
@@ -114,45 +104,29 @@ def _train(
             losses.append(float(np.mean(step_losses)))
             bar.update(task, description=f"Pretraining (loss {losses[-1]:.3f})")
             if len(losses) < settings.epochs:
-                _checkpoint(folder, state, losses)
+                Checkpoints(folder).save(len(losses), {"train_loss": losses}, {"state": state})
     return Backbone(settings, backbone_variables(state), tuple(losses))
 
 
 def _claim(folder: Path, identity: dict[str, Any]) -> None:
     """Records what the folder is for, or checks that what it holds was trained the same way."""
     path = folder / "pretraining.json"
-    if not (_checkpoints(folder) or (folder / "backbone").exists()):
-        write_json(path, {"format_version": FORMAT_VERSION, **identity})
-        return
-    stored = read_versioned(path, FORMAT_VERSION)
+    is_done = (folder / "backbone").exists()
+    stored = read_versioned(path, FORMAT_VERSION) if is_done or Checkpoints(folder).newest() else {}
     for name, value in json.loads(json.dumps(identity)).items():
         if stored.get(name, value) != value:
             raise UserError(
                 f"{folder} was pretrained with {name} = {stored[name]!r}, not {value!r}. "
                 "Use another folder, or delete this one to start again."
             )
-
-
-def _checkpoints(folder: Path) -> list[Path]:
-    """The oldest first."""
-    return sorted(folder.glob("epoch-*"), key=lambda path: (len(path.name), path.name))
-
-
-def _checkpoint(folder: Path, state: State, losses: list[float]) -> None:
-    destination = folder / f"epoch-{len(losses)}"
-    with atomic_path(destination) as partial:
-        save_tree(partial, {"state": state, "losses": np.array(losses)})
-    _remove_checkpoints(folder, keep=destination)
+    if not is_done:
+        write_json(path, {"format_version": FORMAT_VERSION, **identity})
 
 
 def _resume(folder: Path) -> tuple[State, list[float]] | None:
-    if not (found := _checkpoints(folder)):
+    if not (newest := Checkpoints(folder).newest()):
         return None
-    tree = load_tree(found[-1])
-    return tree["state"], tree["losses"].tolist()
-
-
-def _remove_checkpoints(folder: Path, keep: Path | None = None) -> None:
-    for path in [*_checkpoints(folder), *folder.glob(f"{PARTIAL_PREFIX}*")]:
-        if path != keep:
-            remove(path)
+    if not (newest.folder / "arrays").exists():
+        version_1 = load_tree(newest.folder)
+        return version_1["state"], version_1["losses"].tolist()
+    return newest.arrays()["state"], newest.history()["train_loss"]
