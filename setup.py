@@ -30,6 +30,8 @@ setup(
         "optax>=0.2.6",
         "orbax-checkpoint>=0.12",
         "pandas>=2.2",
+        "pooch>=1.8",
+        "requests>=2.32",
         "rich>=13.7",
         "scikit-learn>=1.5",
         "scipy>=1.14",

@@ -10,8 +10,9 @@ from bundl_jax.cli import user_modules
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`.
 COMMANDS: dict[str, str] = {
+    "download": "Fetch a public corpus from its publisher.",
     "inspect": "Say what would be read from a corpus, repaired or left out.",
-    "predict": "Detect seizures in EDF files with a saved model.",
+    "predict": "Detect seizures in recordings with a saved model.",
     "import-torch": "Turn a published PyTorch state dict into a saved model.",
     "agreement": "Measure how far several raters agree.",
     "audit": "Rank the doubtful labels of a run, and write a page to review them.",
