@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         return subparser.add_argument
 
     add = step("init", _init, "Start a project: learn features of the EEG, without labels.")
-    add("--data", type=_absolute, metavar="DIR", help="EDF files (default: simulated clips)")
+    add("--data", type=_absolute, metavar="DIR", help="recordings (default: simulated clips)")
     add("--dataset", metavar="NAME", help="their layout (default: recognised)")
     add("--subjects", type=_absolute, metavar="TABLE", help="with the columns file and subject")
     add("--montage", help="as for bundl inspect (default: one that fits all files)")

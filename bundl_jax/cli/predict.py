@@ -1,4 +1,4 @@
-"""`bundl predict`: detect seizures in EDF files with a saved model."""
+"""`bundl predict`: detect seizures in recordings with a saved model."""
 
 import argparse
 import logging
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bundl_jax.annotation.review.deferred import Deferred, write_deferred_page
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.edf import EdfSource
+from bundl_jax.data.formats import FORMAT_NAMES, file_source, recording_of
 from bundl_jax.data.recording import Recording
 from bundl_jax.errors import UserError, require
 from bundl_jax.inference import SavedModel, load_model, predict
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL", help="a saved model's folder")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="EDF, EDF+ or BDF")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=FORMAT_NAMES)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
     parser.add_argument("--threshold", type=float, help="from 0 to 1; by default the model's own")
     parser.add_argument(
@@ -64,7 +64,8 @@ def run(args: argparse.Namespace) -> None:
     except OSError as error:
         raise UserError(f"Cannot make the folder {args.out}: {error.strerror}.") from None
 
-    files = list(dict.fromkeys(args.files))
+    # `night.*` lists a recording's companion files too.
+    files = list(dict.fromkeys(map(recording_of, args.files)))
     failed, deferred = [], []
     for number, (file, stem) in enumerate(zip(files, output_stems(files), strict=True), start=1):
         logger.info("[%d/%d] %s", number, len(files), file)
@@ -109,7 +110,7 @@ def _process(model: SavedModel, file: Path, name: Path, args: argparse.Namespace
     print(f"{summary(detection)}: {events}")
     share = sum(stretch.duration_s for stretch in stretches) / detection.duration_s
     print(f"Uncertain stretches: {len(stretches)} ({share:.1%} of the time): {uncertain}")
-    recording = Recording(name.as_posix(), "", detection.duration_s, source=EdfSource(file))
+    recording = Recording(name.as_posix(), "", detection.duration_s, source=file_source(file))
     return Deferred(recording, detection, stretches)
 
 

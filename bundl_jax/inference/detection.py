@@ -4,7 +4,7 @@ import math
 import os
 import tempfile
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,9 @@ from jaxtyping import Float, Int
 from scipy.special import expit, softmax
 
 from bundl_jax.data.cache import PreparedRecording, prepare_signal
-from bundl_jax.data.edf import EdfSource, open_raw, read_header
+from bundl_jax.data.edf import open_raw
+from bundl_jax.data.formats import file_source, read_header
+from bundl_jax.data.readers.base import raw_start
 from bundl_jax.data.recording import Event, Signal
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.events import detect_events, window_edges_s
@@ -81,7 +83,7 @@ def predict(
 
     Args:
         model: A saved model, or its folder.
-        recording: An EDF, EDF+ or BDF file, or a `Raw`, which is left unchanged.
+        recording: A file in any format that we read, or a `Raw`, which is left unchanged.
         threshold: Replaces the model's own.
         interpolate: Estimate missing electrodes, even if the model was trained without doing so.
 
@@ -148,19 +150,15 @@ def _open(
     """The recording's name, its start and its signal."""
     if isinstance(recording, str | os.PathLike):
         path = Path(recording)
-        return str(path), read_header(path).start, EdfSource(path).open(montage, interpolate)
+        return str(path), read_header(path).start, file_source(path).open(montage, interpolate)
     import mne
 
     if not isinstance(recording, mne.io.BaseRaw):
         raise UserError(
             f"recording is of type {type(recording).__name__}; give a path or an mne.io.Raw."
         )
-    start = recording.info["meas_date"]
-    if start is not None:
-        # MNE labels an EDF's local clock as UTC, and keeps the date as it is when cropping.
-        start = start.replace(tzinfo=None) + timedelta(seconds=recording.first_time)
     name = str(next(iter(recording.filenames), None) or "The recording")
-    return name, start, open_raw(recording, montage, interpolate)
+    return name, raw_start(recording), open_raw(recording, montage, interpolate)
 
 
 def _run(model: SavedModel, signal: Signal, name: str) -> tuple[WindowPredictions, list[str]]:

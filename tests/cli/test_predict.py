@@ -11,6 +11,7 @@ from bundl_jax.data.datasets import read_corpus
 from bundl_jax.data.montages import ELECTRODES
 from tests.support.detectors import SEQUENCE_WINDOWS, eeg_with_seizures, torch, trained_cnn
 from tests.support.edf import write_edf
+from tests.support.formats import SFREQ, STEP_UV, WRITERS, edf
 from tests.support.review import open_review
 
 OUTPUTS = ("detection.png", "events.tsv", "probabilities.csv", "uncertain.csv")
@@ -58,6 +59,28 @@ def test_a_bad_file_is_named_and_namesakes_are_both_done(run, tmp_path, capsys):
     assert pd.read_csv(out / "b" / "x_probabilities.csv").time_s.tolist() == [0, 1]
     errors = capsys.readouterr().err
     assert "bad.edf is truncated" in errors and "1 of 3 files failed" in errors
+
+
+def test_every_format_gives_the_probabilities_of_edf(run, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(predict, "save_detection_figure", lambda path, detection: None)
+    eeg = (eeg_with_seizures(30, [(10, 20)], SFREQ) / STEP_UV).round() * STEP_UV
+    for name, write in {"EDF": edf, **WRITERS}.items():
+        write(tmp_path / name, eeg)
+
+    assert run(*sorted(tmp_path.iterdir())) == 0
+
+    out, printed = tmp_path / "out", capsys.readouterr()
+    assert len(list(out.glob("*_events.tsv"))) == 7 and "warning" not in printed.err
+    expected = pd.read_csv(out / "EDF_probabilities.csv").probability
+    assert expected.min() < 0.1 and expected.max() > 0.9
+    for name in WRITERS:
+        found = pd.read_csv(out / f"{name}_probabilities.csv").probability
+        assert found.tolist() == pytest.approx(expected.tolist(), abs=1e-4)
+
+
+def test_a_false_unit_is_warned_of(run, tmp_path, capsys):
+    assert run(write_edf(tmp_path / "x.edf", unit="mV")) == 0
+    assert "x.edf: Implausible amplitude in every channel" in capsys.readouterr().err
 
 
 def test_flags_and_a_second_run(run, tmp_path, capsys):

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from jaxtyping import Int
 
-from bundl_jax.data.edf import EdfSource
+from bundl_jax.data.formats import file_source
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Recording
 from bundl_jax.errors import UserError, require
@@ -24,6 +24,8 @@ from bundl_jax.storage import (
 )
 
 FORMAT_VERSION = 1
+# Version 1 lacks the last two fields of `SignalFile`, whose defaults say the same.
+MANIFEST_VERSION = 2
 
 MANIFEST = "project.json"
 LOCK = ".lock"
@@ -58,8 +60,18 @@ class Options:
 
 
 @dataclass(frozen=True)
+class CompanionFile:
+    """A further file that a recording's signal depends on, such as BrainVision's samples."""
+
+    path: str
+    n_bytes: int
+    modified_ns: int
+    sha256: str
+
+
+@dataclass(frozen=True)
 class SignalFile:
-    """An EDF file as it was when the project started. `path` counts from the data folder."""
+    """A recording as it was when the project started. Paths count from the data folder."""
 
     path: str
     subject: str
@@ -67,6 +79,8 @@ class SignalFile:
     n_bytes: int
     modified_ns: int
     sha256: str
+    companions: tuple[CompanionFile, ...] = ()
+    bad_channels: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -101,7 +115,9 @@ class Project:
         """By name, in the order of the embeddings."""
         root = self.data_folder
         return {
-            f.name: Recording(f.name, f.subject, f.duration_s, source=EdfSource(root / f.path))
+            f.name: Recording(
+                f.name, f.subject, f.duration_s, source=file_source(root / f.path, f.bad_channels)
+            )
             for f in self.files
         }
 
@@ -122,7 +138,7 @@ class Project:
     def save(self) -> None:
         content = asdict(self)
         del content["folder"]
-        write_stored(self.folder / MANIFEST, content)
+        write_stored(self.folder / MANIFEST, content, MANIFEST_VERSION)
 
 
 def read_project(folder: Path) -> Project:
@@ -132,13 +148,19 @@ def read_project(folder: Path) -> Project:
             f"{folder} is no annotation project: it has no {MANIFEST}. "
             "Check the path, or start one with `bundl annotate init`."
         )
-    with stored(folder / MANIFEST) as content:
+    with stored(folder / MANIFEST, MANIFEST_VERSION) as content:
         return Project(
             folder,
             Options(**content["options"]),
             Preprocessing(**content["preprocessing"]),
-            tuple(SignalFile(**file) for file in content["files"]),
+            tuple(map(_signal_file, content["files"])),
         )
+
+
+def _signal_file(fields: dict[str, Any]) -> SignalFile:
+    file = SignalFile(**fields)
+    companions = tuple(CompanionFile(**companion) for companion in fields.get("companions", ()))
+    return replace(file, companions=companions, bad_channels=tuple(file.bad_channels))
 
 
 def open_project(folder: Path) -> Project:
@@ -176,14 +198,14 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def write_stored(path: Path, content: dict[str, Any]) -> None:
-    write_json(path, {"format_version": FORMAT_VERSION, **content})
+def write_stored(path: Path, content: dict[str, Any], version: int = FORMAT_VERSION) -> None:
+    write_json(path, {"format_version": version, **content})
 
 
 @contextmanager
-def stored(path: Path) -> Iterator[dict[str, Any]]:
+def stored(path: Path, version: int = FORMAT_VERSION) -> Iterator[dict[str, Any]]:
     """The content of a project's JSON file. A failure to make sense of it names the file."""
-    content = read_versioned(path, FORMAT_VERSION)
+    content = read_versioned(path, version)
     try:
         yield content
     except (KeyError, TypeError, ValueError) as error:

@@ -2,18 +2,25 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import TypeVar
 
-from bundl_jax.annotation.live.project import Options, Project, SignalFile
+from bundl_jax.annotation.live.project import CompanionFile, Options, Project, SignalFile
 from bundl_jax.console import progress_bar
 from bundl_jax.data.datasets import DATASETS, read_corpus
-from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files, list_files
+from bundl_jax.data.datasets.files import Files, list_files
 from bundl_jax.data.datasets.folder import FileIndex, signals_by_name
 from bundl_jax.data.datasets.rows import rows
 from bundl_jax.data.datasets.seizure_table import ALIASES
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.edf import EdfSource, read_header
+from bundl_jax.data.formats import (
+    FORMAT_NAMES,
+    FileSource,
+    file_source,
+    find_recordings,
+    read_header,
+)
 from bundl_jax.data.recording import Recording
 from bundl_jax.data.tables import read_table
 from bundl_jax.data.text import match_key
@@ -22,21 +29,26 @@ from bundl_jax.storage import file_sha256
 
 logger = logging.getLogger(__name__)
 
+_File = TypeVar("_File", SignalFile, CompanionFile)
+
 
 def survey(data: Path, options: Options) -> tuple[SignalFile, ...]:
-    """The EDF files to annotate, with their subjects and checksums."""
+    """The recordings to annotate, with their subjects and checksums."""
     if not data.exists():
         raise UserError(f"There is no folder or file {data}. Check --data.")
     files = list_files(data)
-    if not files.named(SIGNAL_PATTERN):
-        raise UserError(f"{data} holds no EDF or BDF file, and only those can be annotated.")
+    recordings, unreadable = find_recordings(files.paths)
+    for reason in unreadable:
+        logger.warning("Left out: %s", reason)
+    if not recordings:
+        raise UserError(f"{data} holds no recording to annotate. It must be {FORMAT_NAMES}.")
     signals, subjects = _read_layout(data, files, options.dataset)
     if options.subjects:
         subjects |= _read_subjects(Path(options.subjects), list(signals))
     with progress_bar() as bar:
         tracked = bar.track(signals.items(), description="Reading files")
         described = [
-            _describe(files.root, path, subjects.get(name, name)) for name, path in tracked
+            _describe(files.root, source, subjects.get(name, name)) for name, source in tracked
         ]
     if not (usable := tuple(filter(None, described))):
         raise UserError(f"No file in {data} has usable signals; see `bundl inspect`.")
@@ -53,13 +65,15 @@ def survey(data: Path, options: Options) -> tuple[SignalFile, ...]:
 def find_trouble(project: Project) -> str:
     """A sentence on the files that are gone or have changed; "" if all are as they were."""
     root = project.data_folder
-    gone = [file.path for file in project.files if not (root / file.path).is_file()]
+    absent = ([p.path for p in _parts(f) if not (root / p.path).is_file()] for f in project.files)
+    gone = [paths[0] for paths in absent if paths]
     if gone:
         return (
             f"{len(gone)} of the {len(project.files)} recordings are not in {root}: "
             f"{name_a_few(gone)}. Put them back, or give query or export their folder as --data."
         )
-    if changed := [file.path for file in project.files if not _is_same(root / file.path, file)]:
+    parts = (part for file in project.files for part in _parts(file))
+    if changed := [part.path for part in parts if not _is_same(root / part.path, part)]:
         return (
             f"Recordings in {root} differ from those that the project started with: "
             f"{name_a_few(changed)}. Restore them, or give query or export the originals as --data."
@@ -76,17 +90,22 @@ def locate(project: Project, data: Path | None) -> Project:
         raise UserError(trouble)
     # A copy has other times, and would be read through by every command.
     root = found.data_folder
-    files = (replace(f, modified_ns=(root / f.path).stat().st_mtime_ns) for f in found.files)
+    files = (
+        replace(_restamp(root, f), companions=tuple(_restamp(root, c) for c in f.companions))
+        for f in found.files
+    )
     found = replace(found, files=tuple(files))
     if found != project:
         found.save()
     return found
 
 
-def _read_layout(data: Path, files: Files, dataset: str) -> tuple[dict[str, Path], dict[str, str]]:
-    """Paths and subjects by name. Of a plain folder, every EDF counts, whatever its tables say."""
-    signals = signals_by_name(files)
-    names = {path: name for name, path in signals.items()}
+def _read_layout(
+    data: Path, files: Files, dataset: str
+) -> tuple[dict[str, FileSource], dict[str, str]]:
+    """Sources and subjects by name. In a plain folder every recording counts, listed or not."""
+    signals = {name: file_source(path) for name, path in signals_by_name(files).items()}
+    names = {source.path: name for name, source in signals.items()}
     try:
         corpus = read_corpus(data, dataset or None)
     except UserError as error:
@@ -96,7 +115,10 @@ def _read_layout(data: Path, files: Files, dataset: str) -> tuple[dict[str, Path
         logger.info("No labels or subjects were taken from the folder: %s", error)
         return signals, {}
     _mention_labels(corpus.recordings)
-    known = {names[r.source.path]: r for r in corpus.recordings if isinstance(r.source, EdfSource)}
+    known = {}
+    for recording in corpus.recordings:
+        if isinstance(source := recording.source, FileSource):
+            known[names[source.path]], signals[names[source.path]] = recording, source
     if corpus.name == "folder":
         return signals, {name: r.subject for name, r in known.items() if r.subject != name}
     if others := [name for name in signals if name not in known]:
@@ -137,7 +159,8 @@ def _read_subjects(path: Path, names: Sequence[str]) -> dict[str, str]:
     return subjects
 
 
-def _describe(root: Path, path: Path, subject: str) -> SignalFile | None:
+def _describe(root: Path, source: FileSource, subject: str) -> SignalFile | None:
+    path = source.path
     try:
         header = read_header(path)
     except UserError as error:
@@ -146,13 +169,30 @@ def _describe(root: Path, path: Path, subject: str) -> SignalFile | None:
     if not header.labels or header.duration_s < 1:
         logger.warning("Left out: %s holds less than a second of signal.", path)
         return None
-    status, relative = path.stat(), path.relative_to(root).as_posix()
+    first, *companions = (_fingerprint(root, file) for file in source.files())
     return SignalFile(
-        relative, subject, header.duration_s, status.st_size, status.st_mtime_ns, file_sha256(path)
+        subject=subject,
+        duration_s=header.duration_s,
+        companions=tuple(companions),
+        bad_channels=source.bad_channels,
+        **asdict(first),
     )
 
 
-def _is_same(path: Path, file: SignalFile) -> bool:
+def _fingerprint(root: Path, path: Path) -> CompanionFile:
+    status, relative = path.stat(), path.relative_to(root).as_posix()
+    return CompanionFile(relative, status.st_size, status.st_mtime_ns, file_sha256(path))
+
+
+def _parts(file: SignalFile) -> list[SignalFile | CompanionFile]:
+    return [file, *file.companions]
+
+
+def _restamp(root: Path, file: _File) -> _File:
+    return replace(file, modified_ns=(root / file.path).stat().st_mtime_ns)
+
+
+def _is_same(path: Path, file: SignalFile | CompanionFile) -> bool:
     status = path.stat()
     return status.st_size == file.n_bytes and (
         status.st_mtime_ns == file.modified_ns or file_sha256(path) == file.sha256

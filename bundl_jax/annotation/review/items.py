@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 import numpy as np
 from jaxtyping import Float
 
-from bundl_jax.data.edf import EdfSource
+from bundl_jax.data.formats import FileSource
 from bundl_jax.data.recording import Event, Recording
 
 _CROP = re.compile(r"(.+)@(\d+(?:\.\d+)?)", re.DOTALL)
@@ -45,7 +45,7 @@ class Trace:
 
 def source_name(recording: Recording) -> str:
     """What an export's `file` column calls a recording: its name without a crop's `@start`."""
-    stem = recording.source.path.stem if isinstance(recording.source, EdfSource) else None
+    stem = recording.source.path.stem if isinstance(recording.source, FileSource) else None
     name, unexplained_s = recording.name, recording.start_s
     # A crop of a crop has two such endings, and a file's own name may look like one.
     while PurePosixPath(name).name != stem and (crop := _CROP.fullmatch(name)):

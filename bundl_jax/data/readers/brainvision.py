@@ -17,10 +17,14 @@ _PLAIN_TYPES = {
 
 
 def companions(path: Path) -> tuple[Path, ...]:
-    named = base.key_values(base.read_sections(path).get("common infos", [])).get("datafile", "")
+    named = _common(path).get("datafile", "")
     if not (data := base.named_companion(path, named, ".eeg", ".dat")):
         raise base.missing_companion(path, named or f"{path.stem}.eeg")
     return (data,)
+
+
+def marker_file(path: Path) -> Path | None:
+    return base.named_companion(path, _common(path).get("markerfile", ""), ".vmrk")
 
 
 def open_file(path: Path) -> base.OpenFile:
@@ -66,20 +70,23 @@ def open_file(path: Path) -> base.OpenFile:
     warnings = []
     if common["dataformat"] == "BINARY":
         warnings += base.leftover_warnings(data, len(labels) * _SAMPLE_BYTES[raw.orig_format])
-    named = common.get("markerfile", "")
-    markers = base.named_companion(path, named, ".vmrk")
+    markers = marker_file(path)
     start, annotations, joints_s = _read_markers(markers, sfreq) if markers else (None, [], [])
     return base.from_raw(
         raw,
         labels=tuple(labels),
         start=start,
         annotations=annotations,
-        missing_annotations=named if not markers else "",
+        missing_annotations="" if markers else common.get("markerfile", ""),
         not_eeg={i: f"is in {unit}" for i, unit in unknown_units.items()},
         unknown_units=unknown_units,
         joints_s=joints_s,
         warnings=warnings,
     )
+
+
+def _common(path: Path) -> dict[str, str]:
+    return base.key_values(base.read_sections(path).get("common infos", []))
 
 
 def _read_markers(

@@ -1,14 +1,16 @@
 """EEGLAB: a MATLAB file, `.set`, that holds the samples or names an `.fdt` file of them."""
 
-from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat
 
 from bundl_jax.data.readers import base
 from bundl_jax.data.readers.matlab import MatlabFile
-from bundl_jax.data.resampling import Samples
 from bundl_jax.errors import UserError
 
 _NEEDED = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event")
+_NEEDED_WITHIN = {"chanlocs": ("labels", "type"), "event": ("type", "latency", "duration")}
 
 
 def companions(path: Path) -> tuple[Path, ...]:
@@ -19,7 +21,6 @@ def companions(path: Path) -> tuple[Path, ...]:
 def open_file(path: Path) -> base.OpenFile:
     import mne
     from mne.io.eeglab.eeglab import RawEEGLAB
-    from scipy.io import savemat
 
     # MNE would load the samples of a one-file recording whole, so it sees all but those.
     file = MatlabFile(path, "EEG")
@@ -28,9 +29,10 @@ def open_file(path: Path) -> base.OpenFile:
         raise UserError(f"{path} is not an EEGLAB recording: it has no data or no srate.")
     if "trials" in fields and fields["trials"].item() > 1:
         raise UserError(f"{path} holds epochs. Save the continuous recording.")
-    if names := fields["chanlocs"].dtype.names:
-        kept = [name for name in names if name in ("labels", "type")]
-        fields["chanlocs"] = fields["chanlocs"][kept].astype([(name, object) for name in kept])
+    for name, needed in _NEEDED_WITHIN.items():
+        array = fields.get(name, np.empty(0))
+        kept = [field for field in array.dtype.names or () if field in needed]
+        fields[name] = array[kept].astype([(field, object) for field in kept]) if kept else array
     with base.scratch_folder() as folder:
         savemat(folder / "header.set", {**fields, "data": "header.fdt"}, long_field_names=True)
         (folder / "header.fdt").touch()
@@ -46,11 +48,7 @@ def open_file(path: Path) -> base.OpenFile:
     samples = file.matrix("data")
     if samples.n_rows != n_channels:
         raise UserError(f"{path} names {n_channels} channels, but holds {samples.n_rows}.")
-
-    def read(channels: Sequence[int], start: int, stop: int) -> Samples:
-        return samples.columns(channels, start, stop)
-
-    return base.from_raw(raw, read=read, n_samples=samples.n_columns)
+    return base.from_raw(raw, read=samples.columns, n_samples=samples.n_columns)
 
 
 def _samples_file(path: Path, file: MatlabFile) -> Path:

@@ -9,7 +9,9 @@ from bundl_jax.data.readers import base
 def companions(path: Path) -> tuple[Path, ...]:
     import mne
 
-    return tuple(map(Path, mne.io.read_raw_fif(path).filenames[1:]))
+    return tuple(
+        path.with_name(Path(part).name) for part in mne.io.read_raw_fif(path).filenames[1:]
+    )
 
 
 def open_file(path: Path) -> base.OpenFile:

@@ -27,13 +27,18 @@ _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT_CLASS, _TEXT_CLASS = 2, 4
 _DTYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<f4", 9: "<f8"}
-_PIECE_BYTES = 2**20
+_PIECE_BYTES = 2**18
 
 
 class _Element(NamedTuple):
     type: int
     offset: int
     size: int
+
+    @property
+    def end(self) -> int:
+        """With its padding."""
+        return -(-(self.offset + self.size) // 8) * 8
 
 
 class MatlabFile:
@@ -75,9 +80,13 @@ class MatlabFile:
     def load(self, name: str) -> np.ndarray:
         """A whole variable, as `scipy.io.loadmat` gives it."""
         element = self._variables[name]
-        alone = self._header + struct.pack("<II", _MATRIX, element.size) + self._content(element)
-        # A field has no name of its own, and SciPy then makes one up.
-        return list(loadmat(io.BytesIO(alone)).values())[-1]
+        # A field has no name of its own, and SciPy needs one.
+        _, shape, own_name, *_ = self._parts(element)
+        before = self.read(element.offset, shape.end - element.offset)
+        after = self.read(own_name.end, max(0, element.end - own_name.end))
+        content = before + struct.pack("<HH4s", 1, 1, b"x") + after
+        alone = self._header + struct.pack("<II", _MATRIX, len(content)) + content
+        return loadmat(io.BytesIO(alone))["x"]
 
     def matrix(self, name: str) -> "Matrix":
         _, shape, _, values = self._parts(self._variables[name])

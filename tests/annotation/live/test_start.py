@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from bundl_jax.annotation.live import start
-from bundl_jax.annotation.live.project import Options
+from bundl_jax.annotation.live.project import Options, read_project
 from bundl_jax.annotation.live.sources import survey
 from bundl_jax.annotation.swav import SMALL
 from bundl_jax.errors import UserError
@@ -84,6 +84,15 @@ def test_a_folders_labels_are_mentioned_but_not_used(new, started, tmp_path):
     assert "neither used nor shown" in said and "broken.edf" in said
     assert new.status("recordings", "montage", "reviewed_s") == (2, "average", 0)
     assert {path: path.stat().st_mtime_ns for path in [data, *data.rglob("*")]} == before
+
+
+def test_a_manifest_of_version_1_opens(annotate):
+    project, path = read_project(annotate.folder), annotate.folder / "project.json"
+    content = json.loads(path.read_text()) | {"format_version": 1}
+    for file in content["files"]:
+        del file["companions"], file["bad_channels"]
+    path.write_text(json.dumps(content))
+    assert read_project(annotate.folder) == project
 
 
 def test_a_corpus_gives_its_subjects(shared_data):
