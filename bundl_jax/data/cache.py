@@ -1,13 +1,15 @@
 """Preprocessing each recording once, and reading its windows from disk."""
 
+import functools
 import math
 import os
 import uuid
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
@@ -15,7 +17,8 @@ from jaxtyping import Float32
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bundl_jax.console import progress_bar
-from bundl_jax.data.cache_entry import FORMAT_VERSION, Entry, read_entry, write_entry
+from bundl_jax.data.cache_entry import FORMAT_VERSION, Entry, Moments, read_entry, write_entry
+from bundl_jax.data.file_statistics import file_statistics
 from bundl_jax.data.filtering import FilteredSpan
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Recording, Signal, SignalSource
@@ -85,13 +88,17 @@ def prepare(
     preprocessing: Preprocessing,
     cache_dir: Path,
     workers: int | None = None,
+    *,
+    crop_statistics: bool = False,
 ) -> list[PreparedRecording]:
     """Preprocesses what is not yet cached, and returns every recording in the given order.
 
-    A subject's mean and deviation are pooled over that subject's recordings in this call.
+    A crop is clipped and scaled by the statistics of its whole file, as it is in prediction. A
+    subject's mean and deviation are pooled over that subject's files in this call.
 
     Args:
         workers: Threads; by default one per core, up to `MAX_DEFAULT_WORKERS`.
+        crop_statistics: Use each crop's own instead, as workdirs of format version 1 were trained.
 
     Raises:
         UserError: Names the recordings that cannot be read, after the others have been cached.
@@ -103,7 +110,7 @@ def prepare(
     to_build: dict[int, Path] = {}
     for index, recording in enumerate(recordings):
         try:
-            path = _entry_path(recording, preprocessing, Path(cache_dir))
+            path = _entry_path(recording, preprocessing, Path(cache_dir), crop_statistics)
         except UserError as error:
             errors[index] = str(error)
             continue
@@ -116,9 +123,10 @@ def prepare(
         # Threads, since a process with JAX loaded must not fork; SciPy's filters release the GIL.
         pool = ThreadPoolExecutor(workers or _default_workers())
         try:
+            build = functools.partial(_build, preprocessing, Path(cache_dir), crop_statistics)
             jobs = {
-                pool.submit(_build, recordings[index], preprocessing, path): index
-                for index, path in to_build.items()
+                pool.submit(build, recordings[index], to_build[index]): index
+                for index in _file_by_file({index: recordings[index] for index in to_build})
             }
             with progress_bar() as bar:
                 task = bar.add_task("Preprocessing", total=len(jobs))
@@ -153,14 +161,40 @@ def _source(recording: Recording) -> SignalSource:
     return recording.source
 
 
-def _entry_path(recording: Recording, preprocessing: Preprocessing, cache_dir: Path) -> Path:
+def _file_key(recording: Recording) -> str:
+    return fingerprint(dict(_source(recording).identity()))
+
+
+def _key(recording: Recording, preprocessing: Preprocessing, *more: Any) -> str:
     settings = {k: v for k, v in asdict(preprocessing).items() if k not in _APPLIED_ON_READING}
+    return fingerprint([FORMAT_VERSION, _file_key(recording), settings, *more])
+
+
+def _entry_path(
+    recording: Recording, preprocessing: Preprocessing, cache_dir: Path, crop_statistics: bool
+) -> Path:
     span_s = [float(recording.start_s), float(recording.duration_s)]
-    key = fingerprint([FORMAT_VERSION, dict(_source(recording).identity()), span_s, settings])
+    key = _key(recording, preprocessing, span_s, crop_statistics)
     return cache_dir / "recordings" / key / "samples.bin"
 
 
-def _build(recording: Recording, preprocessing: Preprocessing, path: Path) -> Entry:
+def _file_by_file(recordings: Mapping[int, Recording]) -> list[int]:
+    """Every file's first crop first, or all threads would wait for one file's statistics."""
+    seen: Counter[str] = Counter()
+    turns = {}
+    for index, recording in recordings.items():
+        seen[file := _file_key(recording)] += 1
+        turns[index] = seen[file]
+    return sorted(turns, key=turns.__getitem__)
+
+
+def _build(
+    preprocessing: Preprocessing,
+    cache_dir: Path,
+    crop_statistics: bool,
+    recording: Recording,
+    path: Path,
+) -> Entry:
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_name("lock")):
         if entry := read_entry(path):
@@ -172,7 +206,12 @@ def _build(recording: Recording, preprocessing: Preprocessing, path: Path) -> En
             span = FilteredSpan(signal, preprocessing, recording.start_s, recording.duration_s)
         except UserError as error:
             raise UserError(f"{recording.name}: {error}") from None
-        return write_entry(path, span, len(preprocessing.channels), preprocessing.clip_sd)
+        layout, statistics = (len(preprocessing.channels), preprocessing.clip_sd), None
+        whole = FilteredSpan(signal, preprocessing, 0.0, signal.n_samples / signal.sfreq)
+        if span.n_samples < whole.n_samples and not crop_statistics:
+            kept = cache_dir / "statistics" / f"{_key(recording, preprocessing)}.json"
+            statistics = file_statistics(whole, *layout, kept)
+        return write_entry(path, span, *layout, statistics)
 
 
 def _default_workers() -> int:
@@ -196,11 +235,15 @@ def _normalize(
 ) -> list[PreparedRecording]:
     by_subject = preprocessing.normalize == "subject"
     keys = [r.subject if by_subject else index for index, r in enumerate(recordings)]
-    groups = defaultdict(list)
-    for key, entry in zip(keys, entries, strict=True):
-        groups[key].append(entry)
+    groups: dict[Any, dict[Any, Moments]] = defaultdict(dict)
+    for index, (key, recording, entry) in enumerate(zip(keys, recordings, entries, strict=True)):
+        if entry.whole:
+            # A file counts once, however many crops it has.
+            groups[key][_file_key(recording)] = entry.whole
+        else:
+            groups[key][index] = Moments(entry.n_samples, entry.mean, entry.mean_square)
     scales = {
-        key: (0.0, 1.0) if preprocessing.normalize == "none" else _pool(group)
+        key: (0.0, 1.0) if preprocessing.normalize == "none" else _pool(list(group.values()))
         for key, group in groups.items()
     }
     return [
@@ -209,10 +252,10 @@ def _normalize(
     ]
 
 
-def _pool(entries: Sequence[Entry]) -> tuple[float, float]:
+def _pool(parts: Sequence[Moments]) -> tuple[float, float]:
     """The mean and deviation of all samples. Exact sums make them independent of the order."""
-    count = max(1, sum(entry.n_samples for entry in entries))
-    mean = math.fsum(entry.n_samples * entry.mean for entry in entries) / count
-    mean_square = math.fsum(entry.n_samples * entry.mean_square for entry in entries) / count
+    count = max(1, sum(part.n_samples for part in parts))
+    mean = math.fsum(part.n_samples * part.mean for part in parts) / count
+    mean_square = math.fsum(part.n_samples * part.mean_square for part in parts) / count
     deviation = math.sqrt(max(mean_square - mean**2, 0.0))
     return mean, deviation if deviation > _MIN_DEVIATION else 1.0

@@ -8,13 +8,14 @@ towards the memory of the process.
 import json
 import os
 import struct
+import tempfile
 import time
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Float32
@@ -23,7 +24,7 @@ from bundl_jax.data.filtering import FilteredSpan
 from bundl_jax.storage import atomic_path
 
 # Raise it whenever the layout, the stored values or the checks change; it is part of every key.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _DTYPE = np.dtype("<f4")
 _BLOCK_SAMPLES = 2**18
@@ -31,9 +32,30 @@ _BLOCK_SAMPLES = 2**18
 _FOOTER = struct.Struct("<IIq")
 
 
+class Moments(NamedTuple):
+    """Over all channels. `n_samples` is that of one."""
+
+    n_samples: int
+    mean: float
+    mean_square: float
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of a filtered signal: each channel's before clipping, and the moments after it."""
+
+    means: list[float]
+    deviations: list[float]
+    clipped: Moments
+
+
 @dataclass(frozen=True)
 class Entry:
-    """A sound file, and the mean and mean square of all its samples."""
+    """A sound file, and the mean and mean square of all its samples.
+
+    Attributes:
+        whole: For a crop that was clipped at the limits of its whole signal, that one's moments.
+    """
 
     path: Path
     n_channels: int
@@ -41,24 +63,31 @@ class Entry:
     mean: float
     mean_square: float
     warnings: tuple[str, ...]
+    whole: Moments | None = None
 
     def map(self) -> Float32[np.ndarray, "channels samples"]:
         """The samples. The file stays open and mapped only while the array is alive."""
         return np.memmap(self.path, _DTYPE, "r", shape=(self.n_channels, self.n_samples))
 
 
-def write_entry(path: Path, span: FilteredSpan, n_channels: int, clip_sd: float) -> Entry:
+def measure(span: FilteredSpan, n_channels: int, clip_sd: float, folder: Path) -> Statistics:
+    """What `write_entry` would find. The samples pass through a nameless file in `folder`."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        return _write_clipped(file, span, n_channels, clip_sd)[0]
+
+
+def write_entry(
+    path: Path, span: FilteredSpan, n_channels: int, clip_sd: float, whole: Statistics | None = None
+) -> Entry:
+    """Clips at the limits of `whole` if it is given, and else at the span's own."""
     with atomic_path(path) as partial:
         with partial.open("wb+") as file:
-            mean, deviation = _write_filtered(file, span, n_channels)
-            reach = clip_sd * deviation if clip_sd else np.inf
-            moments, checksum = _clip(file, span.n_samples, mean - reach, mean + reach)
+            own, checksum = _write_clipped(file, span, n_channels, clip_sd, whole)
             content = {
                 "n_channels": n_channels,
-                "n_samples": span.n_samples,
-                "mean": moments[0],
-                "mean_square": moments[1],
+                **own.clipped._asdict(),
                 "warnings": span.warnings(),
+                "whole": whole and whole.clipped,
             }
             text = json.dumps({"format_version": FORMAT_VERSION, **content}).encode()
             # In the past and even, so that any later write changes it on any file system.
@@ -94,7 +123,23 @@ def read_entry(path: Path) -> Entry | None:
 
 
 def _entry(path: Path, content: dict) -> Entry:
-    return Entry(path=path.absolute(), **{**content, "warnings": tuple(content["warnings"])})
+    warnings, whole = tuple(content["warnings"]), content["whole"] and Moments(*content["whole"])
+    return Entry(path=path.absolute(), **{**content, "warnings": warnings, "whole": whole})
+
+
+def _write_clipped(
+    file: BinaryIO,
+    span: FilteredSpan,
+    n_channels: int,
+    clip_sd: float,
+    whole: Statistics | None = None,
+) -> tuple[Statistics, int]:
+    """Returns the span's own statistics, and the checksum of the samples."""
+    own = np.array(_write_filtered(file, span, n_channels))
+    mean, deviation = np.array([whole.means, whole.deviations]) if whole else own
+    reach = clip_sd * deviation if clip_sd else np.inf
+    moments, checksum = _clip(file, span.n_samples, mean - reach, mean + reach)
+    return Statistics(own[0].tolist(), own[1].tolist(), Moments(span.n_samples, *moments)), checksum
 
 
 def _write_filtered(

@@ -53,6 +53,8 @@ def windows(prepared):
 
 def test_normalization(tmp_path):
     recordings = [recording("a", 10), recording("b", 50), recording("a", 30, duration_s=20)]
+    for one in recordings:
+        one.source.n_samples = 256 * one.duration_s
     plain = [windows(p) for p in prepare(recordings, Preprocessing(normalize="none"), tmp_path)]
     prepared = prepare(recordings, DEFAULT, tmp_path)
     assert [p.recording for p in prepared] == recordings
