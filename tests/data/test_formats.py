@@ -169,6 +169,14 @@ def test_brainvision_markers(tmp_path):
     assert "1 joint(s), the first at 4 s" in read_header(path).warnings[0]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_markers_saved_again_by_an_editor(tmp_path, encoding):
+    path = formats.brainvision(tmp_path / "rec", EEG)
+    markers = path.with_suffix(".vmrk")
+    markers.write_text(markers.read_text("utf-8"), encoding, newline="\r\n")
+    assert read_annotations(path) == list(MARKS)
+
+
 @pytest.mark.parametrize("name", ["BrainVision", "Persyst"])
 def test_a_renamed_copy_reads_its_own_files(tmp_path, name):
     suffix = WRITERS[name](tmp_path / "old", EEG).suffix

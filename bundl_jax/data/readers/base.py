@@ -5,6 +5,7 @@ the samples. So a reader hands it a copy of the header that has only the needed 
 the annotations as the file gives them.
 """
 
+import codecs
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -152,7 +153,10 @@ def read_sections(path: Path) -> dict[str, list[str]]:
         raise UserError(f"{path} is too large to be a header. Check that it is the right file.")
     sections: dict[str, list[str]] = {"": []}
     lines = sections[""]
-    for line in path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines():
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16", errors="replace").encode()
+    for line in content.removeprefix(codecs.BOM_UTF8).splitlines():
         text = decode_text(line).strip()
         if text.startswith("[") and text.endswith("]"):
             lines = sections.setdefault(text[1:-1].lower(), [])

@@ -94,7 +94,10 @@ def _read_markers(
 ) -> tuple[datetime | None, list[Annotation], list[float]]:
     """The recording's start, its annotations, and where later segments begin."""
     start, annotations, joints_s = None, [], []
-    for line in base.read_sections(path).get("marker infos", []):
+    sections = base.read_sections(path)
+    if sections[""] and len(sections) == 1:
+        raise UserError(f"{path} is not a BrainVision marker file: it has no [Marker Infos].")
+    for line in sections.get("marker infos", []):
         kind, text, position, size, _, date, *_ = f"{line.partition('=')[2]},,,,,".split(",")
         try:
             onset_s, duration_s = (float(position) - 1) / sfreq, float(size or 0) / sfreq
