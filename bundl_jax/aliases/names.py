@@ -32,6 +32,7 @@ MOVED_MODULES: dict[str, str] = {
 
 # By old module, which may still exist: each old name, and the `module:name` that it stands for.
 MOVED_NAMES: dict[str, dict[str, str]] = {
+    "bundl_jax.data.datasets": {"SIGNAL_PATTERN": "bundl_jax.data.datasets.files:SIGNAL_PATTERN"},
     "bundl_jax.training.prediction": {"cover": "bundl_jax.aliases.prediction:cover"},
     "bundl_jax.training.progress": {
         "FORMAT_VERSION": "bundl_jax.training.epoch_checkpoints:FORMAT_VERSION"

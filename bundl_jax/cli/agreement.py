@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bundl_jax.annotation.agreement import Agreement, Differences, measure_agreement
+from bundl_jax.cli.reader_options import add_reader_options, reader_options
 from bundl_jax.data.datasets import read_corpus
 from bundl_jax.errors import UserError
 
@@ -19,14 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", type=Path, metavar="PATH", help="a corpus or table with raters")
     parser.add_argument("--dataset", metavar="NAME", help="its layout, if not recognised")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
+    add_reader_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    corpus = read_corpus(args.path, args.dataset)
+    corpus = read_corpus(args.path, args.dataset, reader_options(args))
     for warning in corpus.warnings:
         logger.warning("%s", warning)
     try:
-        agreement = measure_agreement(corpus.recordings)
+        agreement = measure_agreement([r for r in corpus.recordings if not r.label_problem])
     except UserError as error:
         raise UserError(f"{args.path}: {error}") from None
     for warning in agreement.warnings:

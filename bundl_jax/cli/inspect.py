@@ -1,7 +1,6 @@
 """`bundl inspect`: what would be read from a corpus, repaired or left out."""
 
 import argparse
-import dataclasses
 import json
 import math
 from collections import defaultdict
@@ -14,12 +13,18 @@ from rich.table import Table
 
 from bundl_jax import console
 from bundl_jax.annotation.review import source_name
-from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
+from bundl_jax.cli.reader_options import add_reader_options, reader_options
+from bundl_jax.data.datasets import DATASETS, read_corpus
 from bundl_jax.data.datasets.kaggle import ClipSource
-from bundl_jax.data.edf import EdfSource, signal_warnings
+from bundl_jax.data.formats import FileSource
+from bundl_jax.data.labels import join_events
+from bundl_jax.data.montage_choice import choose_montage, opens
 from bundl_jax.data.montages import MONTAGES, montage_channels
+from bundl_jax.data.opinions import Opinions, merge_opinions
 from bundl_jax.data.recording import Corpus, Recording, SignalSource
+from bundl_jax.data.signals import signal_warnings
 from bundl_jax.errors import UserError
+from bundl_jax.reporting.quantities import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,34 +37,67 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--montage",
         help=f"{', '.join(MONTAGES)}, as_recorded_N, or labels such as LA1,LA2 "
-        "(default: the dataset's)",
+        "(default: as in training)",
     )
     parser.add_argument("--interpolate", action="store_true", help="allow missing electrodes")
     parser.add_argument(
-        "--scan", action="store_true", help="read all samples, to find flat or non-finite stretches"
+        "--scan",
+        action="store_true",
+        help="read all samples, to find flat or non-finite stretches and implausible amplitudes",
     )
-    group = parser.add_argument_group("reader options")
-    for option in dataclasses.fields(ReadOptions):
-        flags = dict.fromkeys([f"--{option.name.replace('_', '-')}", f"--{option.name}"])
-        group.add_argument(*flags, default=option.default, help=option.metadata["help"])
+    parser.add_argument(
+        "--raters",
+        default="majority",
+        metavar="RULE",
+        help="majority, unanimous, mean, or the rater to follow (default: %(default)s)",
+    )
+    add_reader_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    options = {
-        option.name: getattr(args, option.name) for option in dataclasses.fields(ReadOptions)
-    }
-    corpus = read_corpus(args.root, args.dataset, ReadOptions(**options))
-    montage = args.montage or DATASETS[corpus.name].montage
+    corpus = read_corpus(args.root, args.dataset, reader_options(args))
+    montage, advice = (args.montage, []) if args.montage else _montage(corpus, args.interpolate)
     montage_channels(montage)
-    usable, findings = _check_signals(corpus.recordings, montage, args.interpolate, args.scan)
-    warnings = list(dict.fromkeys(corpus.warnings + findings))
+    opened, findings = _check_signals(corpus.recordings, montage, args.interpolate, args.scan)
+    usable = {r.name for r in corpus.recordings if r.name in opened and not r.label_problem}
+    opinions = merge_opinions(corpus.recordings, args.raters)
+    for_training = [r for r in corpus.recordings if r.name in usable and r.is_labelled]
+    training = merge_opinions(for_training, args.raters)
+    warnings = list(dict.fromkeys(corpus.warnings + advice + findings + opinions.warnings))
     if args.json:
-        recordings = [_describe(r, r.name in usable) for r in corpus.recordings]
-        content = {"dataset": corpus.name, "montage": montage, "recordings": recordings}
-        print(json.dumps({**content, "warnings": warnings}, indent=2))
+        content = {
+            "dataset": corpus.name,
+            "montage": montage,
+            "recordings": [
+                _describe(recording, merged, recording.name in usable)
+                for recording, merged in zip(corpus.recordings, opinions.recordings, strict=True)
+            ],
+            "training": {
+                "raters": args.raters,
+                "recordings": len(training.recordings),
+                "seizures": len(training.seizures),
+                "seizure_s": training.seizure_s,
+            },
+            "warnings": warnings,
+        }
+        print(json.dumps(content, indent=2))
     else:
         by_recording = args.recordings or len(corpus.recordings) == 1
-        _print_summary(corpus, montage, usable, by_recording, warnings)
+        _print_table(corpus.name, opinions.recordings, usable, by_recording)
+        _print_notes(corpus, montage, training, warnings)
+
+
+def _montage(corpus: Corpus, interpolate: bool) -> tuple[str, list[str]]:
+    """The one that the dataset's config trains in, and why, if that is not the usual one."""
+    usual = DATASETS[corpus.name].montage
+    if not DATASETS[corpus.name].any_montage:
+        return usual, []
+    try:
+        chosen = choose_montage((r for r in corpus.recordings if r.is_labelled), interpolate)
+    except UserError as error:
+        return usual, [str(error)]
+    advice = f"The files open best with --montage {chosen}, so training takes that one too."
+    return chosen, [advice] if chosen != usual else []
 
 
 def _check_signals(
@@ -70,7 +108,7 @@ def _check_signals(
     # The stretches of a file share its source, which is opened and scanned once.
     sources = defaultdict(list)
     for recording in recordings:
-        if isinstance(recording.source, EdfSource | ClipSource):
+        if isinstance(recording.source, FileSource | ClipSource):
             sources[recording.source].append(recording.name)
     if not sources:
         return set(), []
@@ -88,18 +126,11 @@ def _check_signals(
 
 
 def _other_montages(source: SignalSource, refused: str) -> str:
-    for montage in MONTAGES:
-        if montage == refused:
-            continue
-        try:
-            source.open(montage)
-        except UserError:
-            continue
-        return f" It opens with --montage {montage}."
-    return ""
+    other = next((m for m in MONTAGES if m != refused and opens(source, m)), None)
+    return f" It opens with --montage {other}." if other else ""
 
 
-def _describe(recording: Recording, usable: bool) -> dict[str, Any]:
+def _describe(recording: Recording, merged: Recording, usable: bool) -> dict[str, Any]:
     return {
         "name": recording.name,
         "subject": recording.subject,
@@ -108,20 +139,24 @@ def _describe(recording: Recording, usable: bool) -> dict[str, Any]:
         "seizures": [[event.onset_s, event.offset_s] for event in recording.events],
         "seizure_raters": [event.rater for event in recording.events],
         "seizure_confidences": [event.confidence for event in recording.events],
+        "merged_seizures": [
+            [event.onset_s, event.offset_s] for event in join_events(merged.events)
+        ],
         "raters": recording.raters,
         "onset_channels": recording.onset_channels,
         "partition": recording.partition,
         "labelled": recording.is_labelled,
+        "label_problem": recording.label_problem or None,
         "latency_s": recording.latency_s,
         "usable": usable,
     }
 
 
-def _print_summary(
-    corpus: Corpus, montage: str, usable: set[str], by_recording: bool, warnings: Sequence[str]
+def _print_table(
+    dataset: str, merged: Sequence[Recording], usable: set[str], by_recording: bool
 ) -> None:
     groups = defaultdict(list)
-    for recording in corpus.recordings:
+    for recording in merged:
         groups[recording.name if by_recording else recording.subject].append(recording)
     table = Table(box=None, pad_edge=False)
     table.add_column("Recording" if by_recording else "Subject", overflow="fold")
@@ -129,10 +164,16 @@ def _print_summary(
         table.add_column(heading, justify="right", no_wrap=True)
     for name, recordings in groups.items():
         table.add_row(_printable(name), *_totals(recordings, usable))
-    table.add_row("Total", *_totals(corpus.recordings, usable), style="bold")
+    table.add_row("Total", *_totals(merged, usable), style="bold")
+    print(f"Dataset: {dataset}. Subjects: {len({recording.subject for recording in merged})}.\n")
+    Console(markup=False, highlight=False, emoji=False).print(table)
 
-    subjects = {recording.subject for recording in corpus.recordings}
-    lines = ["", f"Usable: the signals are there and open in the {montage} montage."]
+
+def _print_notes(corpus: Corpus, montage: str, training: Opinions, warnings: Sequence[str]) -> None:
+    lines = [
+        "",
+        f"Usable: not left out, and the signals are there and open in the {montage} montage.",
+    ]
     if crops := sum(source_name(recording) != recording.name for recording in corpus.recordings):
         lines.append(f"Length is that of the reviewed time. Stretches cut from files: {crops}.")
     if unknown := sum(math.isnan(recording.duration_s) for recording in corpus.recordings):
@@ -140,20 +181,18 @@ def _print_summary(
     if unlabelled := sum(not recording.is_labelled for recording in corpus.recordings):
         lines.append(f"Recordings without labels, whose seizures are unknown: {unlabelled}.")
     if raters := sorted({rater for recording in corpus.recordings for rater in recording.raters}):
-        lines.append(f"Seizures are summed over the raters {', '.join(raters)}.")
+        lines.append(f"The raters {', '.join(raters)} are merged by --raters {training.rule}.")
+    recordings = counted(len(training.recordings), "recording")
+    lines.append(f"Training would see {training.describe()} in {recordings}.")
     lines += ["", f"Repaired, left out or worth a look: {len(warnings) or 'nothing'}"]
     lines += [f"- {warning}" for warning in warnings]
-
-    stdout = Console(markup=False, highlight=False, emoji=False)
-    stdout.print(f"Dataset: {corpus.name}. Subjects: {len(subjects)}.\n")
-    stdout.print(table)
-    stdout.print("\n".join(map(_printable, lines)), soft_wrap=True)
+    print("\n".join(map(_printable, lines)))
 
 
 def _totals(recordings: Sequence[Recording], usable: set[str]) -> list[str]:
     known_s = [r.duration_s for r in recordings if not math.isnan(r.duration_s)]
     minutes, seconds = divmod(round(sum(known_s)), 60)
-    events = [event for recording in recordings for event in recording.events]
+    events = [event for recording in recordings for event in join_events(recording.events)]
     return [
         str(_count_files(recordings)),
         str(_count_files([recording for recording in recordings if recording.name in usable])),

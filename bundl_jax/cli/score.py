@@ -9,6 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from bundl_jax.cli.reader_options import add_reader_options, reader_options
 from bundl_jax.evaluation.event_files import read_comparisons
 from bundl_jax.evaluation.szcore import szcore_scores
 from bundl_jax.reporting.quantities import UNDEFINED, counted
@@ -19,10 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("reference", type=Path, metavar="REFERENCE", help=f"the truth: {either}")
     parser.add_argument("hypothesis", type=Path, metavar="HYPOTHESIS", help="the detections")
     parser.add_argument("--json", action="store_true", help="print JSON; undefined is null")
+    add_reader_options(
+        parser, ("seizure_pattern", "seizure_end_pattern", "ignore_pattern", "kind_column")
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    comparisons = read_comparisons(args.reference, args.hypothesis)
+    comparisons = read_comparisons(args.reference, args.hypothesis, reader_options(args))
     scores = szcore_scores(comparisons)
     if args.json:
         defined = {

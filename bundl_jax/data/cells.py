@@ -9,6 +9,7 @@ DAY_S = 86_400
 
 _MISSING = {"", "-", "\u2013", "\u2014", "n/a", "#n/a", "na", "nan", "none", "null"}
 _ELAPSED = re.compile(r"(\d{1,4}):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)\s*([ap]m)?", re.IGNORECASE)
+_TWO_PARTS = re.compile(r"\d+:\d\d")
 _SECONDS_UNIT = re.compile(r"\s*(s|secs?|seconds?)$", re.IGNORECASE)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -60,6 +61,11 @@ def parse_seconds(text: str, decimal_mark: str = ".") -> float:
     if ":" not in text:
         return parse_number(_SECONDS_UNIT.sub("", text), decimal_mark)
     match = _ELAPSED.fullmatch(text)
+    if _TWO_PARTS.fullmatch(text):
+        raise ValueError(
+            "is neither seconds nor h:mm:ss, and is ambiguous: it may mean hours and minutes, "
+            "or minutes and seconds"
+        )
     if not match:
         raise ValueError("is neither seconds nor h:mm:ss from the start of the recording")
     hours = int(match[1])

@@ -69,6 +69,7 @@ class Recording:
         is_labelled: False where nobody has said whether it holds a seizure. Its empty `events`
             then do not mean seizure-free.
         latency_s: If it starts during a seizure: how long that has lasted by then, where known.
+        label_problem: Why annotations that it has could not be read; it is then not labelled.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Recording:
     partition: str = ""
     is_labelled: bool = True
     latency_s: float | None = None
+    label_problem: str = ""
 
 
 @dataclass

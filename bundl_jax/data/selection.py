@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bundl_jax.data.derivation import name_a_few
+from bundl_jax.data.labels import join_events
 from bundl_jax.data.recording import Corpus, Event, Recording
 from bundl_jax.errors import UserError
 from bundl_jax.storage import stable_seed
@@ -33,18 +35,19 @@ def select(
     if not recordings:
         raise UserError(
             f"None of the {len(corpus.recordings)} recordings of {corpus.name} has usable signals. "
-            "Put the whole EDF files beside their annotations; `bundl inspect` lists what is wrong."
+            "Put the whole files beside their annotations; `bundl inspect` lists what is wrong."
         )
-    if absent := len(corpus.recordings) - len(recordings):
-        warnings.append(f"Recordings left out for lack of signals: {absent}.")
+    if absent := [recording for recording in corpus.recordings if recording.source is None]:
+        warnings.append(f"Recordings left out for lack of signals: {_listed(absent)}.")
 
-    if not unlabelled and (unknown := sum(not r.is_labelled for r in recordings)):
-        if unknown == len(recordings):
+    if not unlabelled and (unknown := [r for r in recordings if not r.is_labelled]):
+        if len(unknown) == len(recordings):
+            remedy = unknown[0].label_problem or "Add labelled ones."
             raise UserError(
-                f"None of the {unknown} recordings of {corpus.name} with signals has labels. "
-                "Add labelled ones; `bundl inspect` lists what was read."
+                f"None of the {len(unknown)} recordings of {corpus.name} with signals has labels. "
+                f"{remedy} `bundl inspect` lists what was read."
             )
-        warnings.append(f"Recordings left out for lack of labels: {unknown}.")
+        warnings.append(f"Recordings left out for lack of labels: {_listed(unknown)}.")
         recordings = [recording for recording in recordings if recording.is_labelled]
 
     if not seizure_free:
@@ -54,9 +57,10 @@ def select(
                 f"None of the {len(recordings)} recordings of {corpus.name} with signals has a "
                 "seizure. Check the annotations with `bundl inspect`, or set seizure_free."
             )
-        if quiet := len(recordings) - len(with_seizure):
+        if quiet := [r for r in recordings if r.is_labelled and not r.events]:
             warnings.append(
-                f"Recordings left out for lack of a seizure: {quiet} (seizure_free keeps them)."
+                f"Recordings left out for lack of a seizure: {_listed(quiet)}. "
+                "seizure_free keeps them."
             )
         recordings = with_seizure
 
@@ -65,6 +69,13 @@ def select(
         if long := sum(bool(r.events) and r.duration_s > crop_s for r in recordings):
             warnings.append(f"Stretches longer than {crop_s:g} s, to keep a seizure whole: {long}.")
     return Corpus(corpus.name, recordings, warnings)
+
+
+def _listed(recordings: Sequence[Recording]) -> str:
+    """How many there are, the first names, and the seizures that go with them."""
+    seizures = sum(len(join_events(recording.events)) for recording in recordings)
+    lost = f"; seizures in them: {seizures}" if seizures else ""
+    return f"{len(recordings)} ({name_a_few([r.name for r in recordings], 10)}{lost})"
 
 
 def _crops(recording: Recording, crop_s: float, seed: int) -> list[Recording]:

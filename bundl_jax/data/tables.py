@@ -1,20 +1,18 @@
 """Reading tables as people and spreadsheets save them, and writing tables that are safe to open."""
 
 import csv
-import datetime
 import io
 import itertools
 import logging
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from bundl_jax.data.text import match_key, read_bytes, read_text
+from bundl_jax.data.text import match_key, read_text
+from bundl_jax.data.workbooks import UnreadableCell, read_sheets
 from bundl_jax.errors import UserError
 from bundl_jax.storage import write_text
 
@@ -39,6 +37,7 @@ def read_table(
     required: Sequence[str] = (),
     *,
     aliases: Mapping[str, str] | None = None,
+    fallbacks: Mapping[str, str] | None = None,
     encoding: str = "",
     warn: Callable[[str], None] = logger.warning,
 ) -> pd.DataFrame:
@@ -49,6 +48,7 @@ def read_table(
         required: Columns it must have. The header is the first row that holds them all, so titles
             and comments above it are passed over.
         aliases: Other spellings of column names, in lower case, and the name each stands for.
+        fallbacks: Like `aliases`, but used only where no other column has that name.
         encoding: Overrides the detected encoding.
         warn: Told of anything that was guessed or not read.
 
@@ -60,8 +60,11 @@ def read_table(
     aliases = aliases or {}
 
     def names(row: Sequence[str]) -> list[str]:
-        plain = ["_".join(match_key(_cell_text(cell)).split()) for cell in row]
-        return [aliases.get(name, name) for name in plain]
+        found = [aliases.get(name, name) for name in map(column_name, row)]
+        for spelling, name in (fallbacks or {}).items():
+            if spelling in found and name not in found:
+                found[found.index(spelling)] = name
+        return found
 
     def is_header(row: Sequence[str]) -> bool:
         return set(required) <= set(names(row)) if required else sum(map(bool, names(row))) > 1
@@ -98,6 +101,11 @@ def read_table(
     return frame
 
 
+def column_name(heading: str) -> str:
+    """What `read_table` calls the column under a heading."""
+    return "_".join(match_key(_cell_text(heading)).split())
+
+
 def write_table(path: Path, frame: pd.DataFrame) -> None:
     """Writes a CSV, or a TSV if `path` ends so, atomically. Missing values are left empty.
 
@@ -118,6 +126,8 @@ def _escape(value: object) -> object:
 
 
 def _cell_text(cell: str) -> str:
+    if isinstance(cell, UnreadableCell):
+        return cell
     if cell[:1] == "'" and _FORMULA.match(cell, 1):
         return cell[1:]
     return cell.strip(_BLANKS)
@@ -199,6 +209,9 @@ def _check_limit(path: Path, count: int, limit: int, unit: str) -> None:
 
 def _splittings(path: Path, text: str) -> dict[str, _Rows]:
     """The text split at each separator that it might use."""
+    # A spreadsheet exports every row down to the last formatted cell.
+    filled = len(text.rstrip(_SEPARATORS + " \r\n"))
+    text = text[:filled] + re.split(r"[\r\n]", text[filled:], maxsplit=1)[0] + "\n"
     _check_limit(path, max(map(text.count, "\r\n")), MAX_ROWS, "rows")
     _check_limit(path, max(map(text.count, _SEPARATORS)), MAX_CELLS, "cells")
     text += "\n\n"
@@ -217,37 +230,11 @@ def _is_workbook(path: Path) -> bool:
 
 
 def _sheets(path: Path) -> dict[str, _Rows]:
-    import openpyxl  # Slow to import, and seldom needed.
-
-    content = io.BytesIO(read_bytes(path))
-    sheets: dict[str, _Rows] = {}
-    try:
-        # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
-        with zipfile.ZipFile(content) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        _check_limit(path, unpacked, MAX_UNPACKED_BYTES, "unpacked bytes")
-        with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
-            workbook = openpyxl.load_workbook(content, read_only=True, data_only=True)
-            cells = 0
-            for sheet in workbook.worksheets:
-                sheet.reset_dimensions()  # Some programs declare a wrong size.
-                rows = []
-                for row in sheet.iter_rows(values_only=True):
-                    rows.append([_workbook_text(value) for value in row])
-                    cells += len(row)
-                    _check_limit(path, len(rows), MAX_ROWS, "rows")
-                    _check_limit(path, len(row), MAX_COLUMNS, "columns")
-                    _check_limit(path, cells, MAX_CELLS, "cells")
-                sheets[sheet.title] = iter(rows)
-    except UserError:
-        raise
-    except Exception as error:  # openpyxl lets many kinds through for a damaged file.
-        raise UserError(f"Cannot read {path} as xlsx ({error}). Save it again.") from None
-    return sheets
-
-
-def _workbook_text(value: object) -> str:
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return "" if value is None else str(value)
+    limits = {
+        "rows": MAX_ROWS,
+        "columns": MAX_COLUMNS,
+        "cells": MAX_CELLS,
+        "unpacked bytes": MAX_UNPACKED_BYTES,
+    }
+    sheets = read_sheets(path, lambda count, unit: _check_limit(path, count, limits[unit], unit))
+    return {title: iter(rows) for title, rows in sheets.items()}

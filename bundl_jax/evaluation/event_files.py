@@ -3,11 +3,19 @@
 import logging
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from bundl_jax.data.datasets.bids import read_events
-from bundl_jax.data.datasets.files import list_files
+from bundl_jax.data.datasets.bids import NOT_RAW, read_labels, report_texts
+from bundl_jax.data.datasets.bids_events import read_events_file
+from bundl_jax.data.datasets.bids_layout import Entry, Sidecars, find_entries, recording_name
+from bundl_jax.data.datasets.bids_sidecars import stated_duration_s
+from bundl_jax.data.datasets.builder import CorpusBuilder
+from bundl_jax.data.datasets.file_marks import FileMarks
+from bundl_jax.data.datasets.files import Files, list_files
+from bundl_jax.data.datasets.marks import MarkReader, Reading
+from bundl_jax.data.datasets.options import ReadOptions
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.recording import Event
 from bundl_jax.errors import UserError
@@ -20,18 +28,22 @@ logger = logging.getLogger(__name__)
 MAX_DURATION_S = 366 * 86_400
 
 _ROUNDING_S = 1.0
-# `bundl predict` names its output for x_eeg.edf x_eeg_events.tsv; BIDS calls it x_events.tsv.
-_EVENTS = r"(.+?)(_i?eeg)?_events\.tsv"
-_SIGNAL = r"(.+)_i?eeg\.(edf|bdf|json)"
-_NOT_RAW = {"derivatives", "sourcedata"}
 
 
-def read_comparisons(reference: Path, hypothesis: Path) -> list[Comparison]:
+def read_comparisons(
+    reference: Path,
+    hypothesis: Path,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (frozen)
+) -> list[Comparison]:
     """From two files, or from two trees whose files are paired by name.
 
     A recording without a hypothesis counts as one without detections. A hypothesis without a
     reference is left out, unless the reference tree holds the recording itself, which is then
-    seizure-free. Each of these gives a warning.
+    seizure-free. A reference whose seizures cannot all be made out is left out. Each of these
+    gives a warning.
+
+    Args:
+        options: How the reference words its seizures. A hypothesis may also use the usual words.
     """
     for path in (reference, hypothesis):
         if not path.exists():
@@ -39,65 +51,150 @@ def read_comparisons(reference: Path, hypothesis: Path) -> list[Comparison]:
     if reference.is_dir() != hypothesis.is_dir():
         raise UserError(f"Give two files or two folders, not {reference} and {hypothesis}.")
     if reference.is_dir():
-        comparisons = _compare_trees(reference, hypothesis)
+        files = _list(reference, apart_from=hypothesis)
+        reader = _Reader(options, files.signals)
+        _compare_trees(files, _list(hypothesis, apart_from=reference), reader)
     else:
-        comparisons = [_compare(reference.name, reference, hypothesis)]
+        reader = _Reader(options, [])
+        entry = Entry(recording_name(reference), reference, None, reference)
+        reader.compare(reference.name, entry, hypothesis)
+    comparisons = reader.finish()
     untimed = dict.fromkeys(c.subject for c in comparisons if math.isnan(c.duration_s))
-    _warn("No recordingDuration on either side, so no false alarms per day", list(untimed))
+    _warn("No recordingDuration or sidecar, so no false alarms per day", list(untimed))
     return comparisons
 
 
-def _compare_trees(reference: Path, hypothesis: Path) -> list[Comparison]:
-    truths = _find(reference, _EVENTS, apart_from=hypothesis)
-    detections = _find(hypothesis, _EVENTS, apart_from=reference)
-    for root, found in ((reference, truths), (hypothesis, detections)):
-        if not found:
-            raise UserError(f"There is no *_events.tsv under {root}. Check the folder.")
-    signals = _find(reference, _SIGNAL, apart_from=hypothesis)
-    unmarked = [name for name in detections if name in signals and name not in truths]
-    if not unmarked and not truths.keys() & detections.keys():
+class _Reader:
+    """Collects the comparisons of one reference with one hypothesis."""
+
+    def __init__(self, options: ReadOptions, signals: Sequence[Path]) -> None:
+        self.sidecars = Sidecars()
+        self.comparisons: list[Comparison] = []
+        self._problems: list[str] = []
+        self._true_marks = MarkReader(options)
+        self._detected_marks = MarkReader(options, keep_vocabulary=True)
+        # It only keeps the headers here: what it says of the signals does not bear on scores.
+        self._corpus = CorpusBuilder()
+        self._file_marks = FileMarks(signals, self._true_marks, self._corpus)
+
+    def truth(self, entry: Entry) -> tuple[Reading, float | None]:
+        """A recording's seizures, and the duration that its events file states."""
+        content = None
+        if entry.events:
+            content = read_events_file(entry.events, self._true_marks, self.sidecars, _say)
+        reading = read_labels(entry, content, self._file_marks, self._corpus)
+        return reading, content.duration_s if content else None
+
+    def compare(self, subject: str, entry: Entry, hypothesis: Path | None) -> None:
+        reading, duration_s = self.truth(entry)
+        if reading.problem:
+            self._problems.append(reading.problem)
+            return
+        detected: Sequence[Event] = ()
+        other_s = None
+        if hypothesis:
+            content = read_events_file(hypothesis, self._detected_marks, self.sidecars, _say)
+            detected = content.all_events()
+            other_s = content.duration_s or stated_duration_s(hypothesis, self.sidecars, _say)
+        true_s = duration_s or self._described_duration_s(entry)
+        if true_s and other_s and abs(true_s - other_s) > _ROUNDING_S:
+            logger.warning(
+                "%s says the recording lasts %g s; the reference's %g s is used.",
+                *(hypothesis, other_s, true_s),
+            )
+            other_s = None
+        # Sidecars often give the time of the last sample, which is a little short.
+        stated_s = duration_s or other_s or true_s
+        ends_s = (event.offset_s for event in (*reading.events, *detected))
+        duration_s = stated_s or max(ends_s, default=0.0)
+        if duration_s > MAX_DURATION_S:
+            raise UserError(
+                f"{entry.events or hypothesis}: a recording of {duration_s:g} s is over the limit "
+                "of a year. Give all times in seconds from its start."
+            )
+        truth = _spans(entry.events or entry.path, reading.events, duration_s)
+        found = _spans(hypothesis, detected, duration_s)
+        self.comparisons.append(Comparison(subject, stated_s or math.nan, truth, found))
+
+    def finish(self) -> list[Comparison]:
+        if self._problems and not self.comparisons:
+            raise UserError(self._problems[0])
+        for marks in (self._true_marks, self._detected_marks):
+            report_texts(marks, _say)
+        for problem in self._problems:
+            logger.warning("Left out of the scores: %s", problem)
+        return self.comparisons
+
+    def _described_duration_s(self, entry: Entry) -> float | None:
+        header = self._corpus.header(entry.signal)
+        return header.duration_s if header else stated_duration_s(entry.path, self.sidecars, _say)
+
+
+def _compare_trees(reference: Files, hypothesis: Files, reader: _Reader) -> None:
+    truths, detections = defaultdict(list), defaultdict(list)
+    for entry in find_entries(reference, reader.sidecars, _say):
+        truths[_key(entry.name)].append(entry)
+    for name, entries in truths.items():
+        # One events file serves the scalp and the intracranial signals of a recording.
+        distinct = {entry.events: entry for entry in entries if entry.events}
+        truths[name] = list(distinct.values()) or entries[:1]
+    for path in hypothesis.named(r".+_events\.tsv"):
+        detections[_key(recording_name(path))].append(path)
+    everyone = [entry for entries in truths.values() for entry in entries]
+    # Without an events file, a recording may still have marks of its own.
+    unmarked = {e for e in everyone if not e.events and reader.truth(e)[0].is_seizure_free}
+    for files, is_empty in (
+        (reference, len(unmarked) == len(everyone)),
+        (hypothesis, not detections),
+    ):
+        if is_empty:
+            raise UserError(f"There is no *_events.tsv under {files.root}. Check the folder.")
+    if not truths.keys() & detections.keys():
         raise UserError(
-            f"No file under {hypothesis} is named like one under {reference}, such as "
-            f"{next(iter(truths.values()))[0].name}. Give each hypothesis its reference's name."
+            f"No file under {hypothesis.root} is named like one under {reference.root}, such as "
+            f"{everyone[0].name}_events.tsv. Give each hypothesis its reference's name."
         )
 
-    missing, unmatched = [], []
-    comparisons = [_compare(_subject(name), None, detections.pop(name)[0]) for name in unmarked]
-    for name, paths in truths.items():
+    missing, unmatched, quiet, unscored = [], [], [], []
+    for name, entries in truths.items():
         partners = detections.pop(name, [])
-        for path in paths:
-            relative = path.relative_to(reference)
-            partner = _partner(relative, partners, hypothesis, is_unique=len(paths) == 1)
+        for entry in entries:
+            relative = entry.path.relative_to(reference.root).with_name(f"{entry.name}_events.tsv")
+            partner = _partner(relative, partners, hypothesis.root, is_unique=len(entries) == 1)
+            if entry in unmarked:
+                (quiet if partner else unscored).append(name)
+            elif not partner:
+                missing.append(str(relative))
             if partner:
                 partners.remove(partner)
-            else:
-                missing.append(str(relative))
-            comparisons.append(_compare(_subject(relative.as_posix()), path, partner))
+            if partner or entry not in unmarked:
+                reader.compare(_subject(relative.as_posix()), entry, partner)
         unmatched += partners
     unmatched += [path for paths in detections.values() for path in paths]
 
     _warn("Recordings without a hypothesis file, scored as having no detections", missing)
-    _warn("Recordings without a reference file, scored as seizure-free", unmarked)
+    _warn("Recordings without a reference file, scored as seizure-free", quiet)
     _warn("Hypotheses without a reference, left out", [path.name for path in unmatched])
-    known = truths.keys() | set(unmarked)
-    unscored = [name for name in signals if name not in known and name.startswith("sub-")]
     _warn("Recordings with neither file, left out", unscored)
-    nameless = [c.subject for c in comparisons if not c.subject.startswith("sub-")]
+    nameless = [c.subject for c in reader.comparisons if not c.subject.startswith("sub-")]
     _warn("Files without sub-<label>, each counted as a subject", nameless)
-    return comparisons
 
 
-def _find(root: Path, pattern: str, apart_from: Path) -> dict[str, list[Path]]:
-    """By recording name. The other tree is passed over where it lies inside this one."""
+def _list(root: Path, apart_from: Path) -> Files:
+    """The other tree is passed over where it lies inside this one."""
     inner, outer = apart_from.resolve(), root.resolve()
-    found: dict[str, list[Path]] = {}
-    for path in list_files(root).paths:
+
+    def belongs(path: Path) -> bool:
         relative = path.relative_to(root)
         is_foreign = outer in inner.parents and inner in (outer / relative).parents
-        match = re.fullmatch(pattern, path.name, re.IGNORECASE)
-        if match and not is_foreign and _NOT_RAW.isdisjoint(relative.parts):
-            found.setdefault(match[1].lower(), []).append(path)
-    return found
+        return not is_foreign and NOT_RAW.isdisjoint(relative.parts)
+
+    return Files(root, tuple(filter(belongs, list_files(root).paths)))
+
+
+def _key(name: str) -> str:
+    """`bundl predict` names its output for x_eeg.edf x_eeg_events.tsv; BIDS, x_events.tsv."""
+    return re.sub(r"(_split-\d+)?_i?eeg$", "", name.lower())
 
 
 def _partner(relative: Path, namesakes: Sequence[Path], root: Path, is_unique: bool) -> Path | None:
@@ -113,25 +210,6 @@ def _partner(relative: Path, namesakes: Sequence[Path], root: Path, is_unique: b
 def _subject(relative: str) -> str:
     match = re.search(r"(?:^|/)(sub-[^_/]+)", relative.lower())
     return match[1] if match else relative
-
-
-def _compare(subject: str, reference: Path | None, hypothesis: Path | None) -> Comparison:
-    truth, duration_s = read_events(reference) if reference else ((), None)
-    detected, other_duration_s = read_events(hypothesis) if hypothesis else ((), None)
-    if duration_s and other_duration_s and abs(duration_s - other_duration_s) > _ROUNDING_S:
-        logger.warning(
-            "%s says the recording lasts %g s; the reference's %g s is used.",
-            *(hypothesis, other_duration_s, duration_s),
-        )
-    stated_s = duration_s or other_duration_s
-    duration_s = stated_s or max((event.offset_s for event in (*truth, *detected)), default=0.0)
-    if duration_s > MAX_DURATION_S:
-        raise UserError(
-            f"{reference or hypothesis}: a recording of {duration_s:g} s is over the limit of a "
-            "year. Give all times in seconds from its start."
-        )
-    spans = _spans(reference, truth, duration_s), _spans(hypothesis, detected, duration_s)
-    return Comparison(subject, stated_s or math.nan, *spans)
 
 
 def _spans(path: Path | None, events: Sequence[Event], duration_s: float) -> Spans:
@@ -150,3 +228,7 @@ def _spans(path: Path | None, events: Sequence[Event], duration_s: float) -> Spa
 def _warn(what: str, names: Sequence[str]) -> None:
     if names:
         logger.warning("%s (%d): %s.", what, len(names), name_a_few(names))
+
+
+def _say(sentence: str) -> None:
+    logger.warning("%s", sentence)

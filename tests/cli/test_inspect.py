@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bundl_jax.cli.main import main
-from bundl_jax.data.montages import ELECTRODES
+from bundl_jax.data.montages import ELECTRODES, MONTAGES
 from tests.support.corpora import write_folder
 from tests.support.edf import write_edf
 
@@ -82,3 +82,30 @@ def test_a_mistake_is_one_line_and_status_2(inspect, capsys, monkeypatch, tmp_pa
         inspect(*arguments)
     output = capsys.readouterr()
     assert not output.out and output.err.count("\n") == 1
+
+
+def test_seizures_are_counted_after_the_vote_and_what_it_drops_is_named(inspect, tmp_path):
+    write_edf(tmp_path / "a.edf", duration_s=30, sfreq=64)
+    rows = ["file,rater,onset,offset", "a,A,1,5", "a,B,2,6", "a,A,10,20", "a,B,24,28"]
+    (tmp_path / "t.csv").write_text("\n".join(rows))
+    content = inspect(tmp_path, "--json")
+    (recording,) = content["recordings"]
+    assert (len(recording["seizures"]), recording["merged_seizures"]) == (4, [[2, 5]])
+    assert (content["training"]["seizures"], content["training"]["seizure_s"]) == (1, 3)
+    assert "drops 2 of the 3 seizures that raters marked: a at 10 s" in content["warnings"][-1]
+    assert "Training would see 3 seizures (19 s)" in inspect(tmp_path, "--raters", "mean")
+
+
+def test_a_recording_that_is_left_out_is_not_usable(inspect, tmp_path):
+    write_edf(tmp_path / "a.edf", duration_s=4, annotations=[(1, 2, "seizure?")])
+    content = inspect(tmp_path, "--json")
+    (recording,) = content["recordings"]
+    assert not recording["usable"] and "'seizure?'" in recording["label_problem"]
+    assert content["training"]["recordings"] == 0
+
+
+def test_a_folder_opens_in_the_montage_of_its_files_unless_one_is_given(inspect, tmp_path):
+    write_edf(tmp_path / "a.edf", labels=MONTAGES["double_banana"], duration_s=2)
+    chosen, given = inspect(tmp_path, "--json"), inspect(tmp_path, "--json", "--montage", "average")
+    assert chosen["montage"] == "double_banana" and chosen["recordings"][0]["usable"]
+    assert given["montage"] == "average" and not given["recordings"][0]["usable"]

@@ -6,6 +6,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring, SampleScoring
 
 from bundl_jax.cli.main import main
+from tests.support.edf import write_edf
 
 HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
 DAY_S = 86_400
@@ -119,3 +120,46 @@ def test_mistakes_are_named(tmp_path, refusal):
     for folder in ("x", "y"):
         write_events(tmp_path / "found" / folder / "a_events.tsv")
     assert "both match" in refusal(reference.parent, late.parent)
+
+
+def write_rows(path, *rows):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join(["onset,duration,trial_type", *rows]).replace(",", "\t"))
+    return path
+
+
+@pytest.mark.parametrize("place", ["sub-a/eeg/sub-a_task-x", "task-x"])
+def test_point_events_and_the_sidecars_duration_also_if_inherited(tmp_path, score, place):
+    truth, found = tmp_path / "truth", tmp_path / "found"
+    (truth / "sub-a/eeg").mkdir(parents=True)
+    (truth / "sub-a/eeg/sub-a_task-x_eeg.json").write_text("{}")
+    (truth / f"{place}_eeg.json").write_text('{"RecordingDuration": 3600}')
+    write_rows(truth / f"{place}_events.tsv", "100,0,sz onset", "150,0,sz offset")
+    write_rows(found / "sub-a_task-x_events.tsv", "100,50,sz", "2000,10,sz")
+    scores, _ = score(truth, found)
+    assert scores["sample"]["sensitivity"] == 1
+    assert (scores["event"]["fp_per_day"], scores["sample"]["fp_per_day"]) == (24, 240)
+
+
+def test_a_reference_without_an_events_file_has_its_signals_marks(tmp_path, score):
+    marks = [(100, 50, "Seizure")]
+    write_edf(
+        tmp_path / "sub-a_eeg.edf", labels=["Cz"], sfreq=1, duration_s=3600, annotations=marks
+    )
+    write_rows(tmp_path / "out" / "sub-a_eeg_events.tsv", "100,50,sz", "2000,10,sz")
+    scores, _ = score(tmp_path, tmp_path / "out")
+    assert (scores["event"]["sensitivity"], scores["event"]["fp_per_day"]) == (1, 24)
+
+
+def test_a_reference_in_doubt_is_left_out_until_a_pattern_settles_it(
+    tmp_path, score, refusal, capsys
+):
+    truth, found = tmp_path / "truth", tmp_path / "found"
+    for name, text in {"sub-a": "sz", "sub-b": "Anfall"}.items():
+        reference = write_rows(truth / f"{name}_events.tsv", f"100,50,{text}")
+        hypothesis = write_events(found / f"{name}_events.tsv", (100, 150))
+    scores, warnings = score(truth, found)
+    assert scores["event"]["f1"] == 1 and "Left out of the scores" in warnings
+    assert "seizure_pattern" in refusal(reference, hypothesis)
+    main(["score", str(reference), str(hypothesis), "--json", "--seizure-pattern", "anfall"])
+    assert json.loads(capsys.readouterr().out)["event"]["f1"] == 1

@@ -49,3 +49,14 @@ def write_edf(
     path.parent.mkdir(parents=True, exist_ok=True)
     file.write(path)
     return path
+
+
+def write_annotation_file(path, annotations, start=None):
+    """An EDF+ file without signals."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    edfio.Edf(
+        [],
+        recording=edfio.Recording(startdate=start.date()) if start else None,
+        starttime=start.time() if start else None,
+        annotations=[edfio.EdfAnnotation(*entry) for entry in annotations],
+    ).write(path)

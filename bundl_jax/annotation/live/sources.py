@@ -12,7 +12,7 @@ from bundl_jax.data.datasets import DATASETS, read_corpus
 from bundl_jax.data.datasets.files import Files, list_files
 from bundl_jax.data.datasets.folder import FileIndex, signals_by_name
 from bundl_jax.data.datasets.rows import rows
-from bundl_jax.data.datasets.seizure_table import ALIASES
+from bundl_jax.data.datasets.seizure_table import ALIASES, FALLBACKS
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.formats import (
     FORMAT_NAMES,
@@ -144,7 +144,8 @@ def _read_subjects(path: Path, names: Sequence[str]) -> dict[str, str]:
     index, known = FileIndex(names), set(names)
     subjects: dict[str, str] = {}
     spellings: dict[str, str] = {}
-    for row in rows(path, read_table(path, ("file", "subject"), aliases=ALIASES), ()):
+    table = read_table(path, ("file", "subject"), aliases=ALIASES, fallbacks=FALLBACKS)
+    for row in rows(path, table, ()):
         name = index.name(row)
         if name not in known:
             raise UserError(f"{row.where} names {name!r}, which is not in the data. Correct it.")

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from bundl_jax.data.datasets import bids, chbmit, folder, helsinki, kaggle, siena, tusz
 from bundl_jax.data.datasets.builder import CorpusBuilder
-from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files, list_files
+from bundl_jax.data.datasets.files import Files, list_files
 from bundl_jax.data.datasets.options import ReadOptions
+from bundl_jax.data.formats import FORMAT_NAMES
 from bundl_jax.data.recording import Corpus
 from bundl_jax.errors import UserError, look_up
 
@@ -27,6 +28,7 @@ class Dataset:
         layout: The files that it is recognised by, in words.
         montage: The montage that its signals are usually read in.
         published_at: Where to get it; "" for one's own recordings.
+        any_montage: Its files may be in any montage, so one is chosen by opening them.
     """
 
     read: Callable[[Files, ReadOptions, CorpusBuilder], None]
@@ -34,6 +36,7 @@ class Dataset:
     layout: str
     montage: str
     published_at: str
+    any_montage: bool = False
 
 
 DATASETS: dict[str, Dataset] = {
@@ -64,6 +67,7 @@ DATASETS: dict[str, Dataset] = {
         "sub-*_events.tsv or sub-*_eeg.edf",
         "average",
         "https://zenodo.org/records/10640762",
+        any_montage=True,
     ),
     "helsinki": Dataset(
         helsinki.read,
@@ -79,7 +83,14 @@ DATASETS: dict[str, Dataset] = {
         "as_recorded_16",
         "https://www.kaggle.com/competitions/seizure-detection",
     ),
-    "folder": Dataset(folder.read, folder.recognises, "EDF file or seizure table", "average", ""),
+    "folder": Dataset(
+        folder.read,
+        folder.recognises,
+        "EDF file or seizure table",
+        "average",
+        "",
+        any_montage=True,
+    ),
 }
 
 
@@ -88,10 +99,10 @@ def read_corpus(
     dataset: str | None = None,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (frozen)
 ) -> Corpus:
-    """Reads annotations and EDF headers; samples are read later, through `Recording.source`.
+    """Reads annotations and headers; samples are read later, through `Recording.source`.
 
     Args:
-        root: A corpus, a part of one, or a single EDF or annotation file.
+        root: A corpus, a part of one, or a single signal or annotation file.
         dataset: A name in `DATASETS`; recognised from the files if None.
         options: What the files cannot tell.
 
@@ -109,16 +120,21 @@ def read_corpus(
     name = dataset or _recognise(files, options)
     entry = DATASETS[name]
     builder = CorpusBuilder()
-    if root.is_file() and files.named(SIGNAL_PATTERN) and not options.table:
+    if root.is_file() and files.signals and name != "bids" and not options.table:
         builder.warn(
             f"{root.name} was read alone. For annotation files beside it, give the folder."
         )
     entry.read(files, options, builder)
     corpus = builder.finish(name)
     if not corpus.recordings:
+        if files.unreadable:
+            raise UserError(
+                f"{root} has no recording that can be read. {' '.join(files.unreadable[:3])}"
+            )
+        formats = f" Signals may be in {FORMAT_NAMES}." if entry.any_montage else ""
         raise UserError(
             f"{root} has no recording that the {name} reader can use: it looks for "
-            f"{entry.layout}. Check the path and the dataset.{hint}"
+            f"{entry.layout}.{formats} Check the path and the dataset.{hint}"
         )
     return corpus
 

@@ -1,139 +1,152 @@
-"""BIDS trees, SzCORE's among them: `*_eeg.edf` beside `*_events.tsv`."""
+"""BIDS trees of EEG or iEEG, SzCORE's among them: signal files with `*_events.tsv`."""
 
 import logging
 import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 
-from bundl_jax.data.datasets.builder import CorpusBuilder
+from bundl_jax.data.datasets.bids_events import EventsFile, is_ictal, read_events_file
+from bundl_jax.data.datasets.bids_layout import Entry, Sidecars, find_entries, is_signal_name
+from bundl_jax.data.datasets.bids_sidecars import bad_channels, stated_duration_s
+from bundl_jax.data.datasets.builder import ROUNDING_S, CorpusBuilder
 from bundl_jax.data.datasets.chbmit import person
-from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files, by_stem
+from bundl_jax.data.datasets.file_marks import FileMarks
+from bundl_jax.data.datasets.files import Files
+from bundl_jax.data.datasets.marks import MarkReader, Reading
 from bundl_jax.data.datasets.options import ReadOptions
-from bundl_jax.data.datasets.rows import rows
-from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.montages import electrode_name
 from bundl_jax.data.recording import Event, Recording
-from bundl_jax.data.tables import read_table
-from bundl_jax.errors import UserError
-from bundl_jax.storage import read_json
 
 logger = logging.getLogger(__name__)
 
-_EVENTS = r".+_events\.tsv"
-_SIGNAL = r".+_i?eeg\.(edf|bdf)"
-_SEIZURE = re.compile(r"(sz|seizure)([_-].*)?", re.IGNORECASE)
-_TYPE_COLUMNS = ("eventtype", "trial_type")
-_ALIASES = {"event_type": "eventtype", "recording_duration": "recordingduration"}
 # These hold other copies of the recordings, and detectors' output under the same names.
-_NOT_RAW = {"derivatives", "sourcedata"}
+NOT_RAW = frozenset({"derivatives", "sourcedata"})
+_EVENTS = r".+_events\.tsv"
+_STANDARD_TYPE = re.compile(r"seizure|sz(_(foc|gen|uo)\w*)?", re.IGNORECASE)
 
 
-@dataclass
-class _EventsFile:
-    events: list[Event] = field(default_factory=list)
-    duration_s: float | None = None
-    channels: list[str] = field(default_factory=list)
-    other_types: Counter[str] = field(default_factory=Counter)
+def read_events(
+    path: Path,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (frozen)
+) -> tuple[tuple[Event, ...], float | None]:
+    """The seizures of one events file, sorted, and the recording's duration if it states one.
 
-
-def read_events(path: Path) -> tuple[tuple[Event, ...], float | None]:
-    """The seizures of one events file, sorted, and the recording's duration if it states one."""
-    content = _read_events_file(path, logger.warning)
-    _report_other_types(content.other_types, logger.warning)
-    return tuple(sorted(content.events, key=lambda event: event.onset_s)), content.duration_s
+    Raises:
+        UserError: A row speaks of a seizure that cannot be made out, such as a start with no end.
+    """
+    marks = MarkReader(options)
+    content = read_events_file(path, marks, Sidecars(), logger.warning)
+    events = content.all_events()
+    report_texts(marks, logger.warning)
+    return events, content.duration_s
 
 
 def recognises(files: Files) -> bool:
-    if any(path.name.startswith("sub-") for path in files.named(f"{_EVENTS}|{_SIGNAL}")):
+    signals = list(filter(is_signal_name, files.signals))
+    if any(path.name.startswith("sub-") for path in [*signals, *files.named(_EVENTS)]):
         return True
     # Outside BIDS names, a lab's `recording.edf` may have a detector's output lying beside it.
-    has_other_signals = len(files.named(SIGNAL_PATTERN)) > len(files.named(_SIGNAL))
-    return bool(files.named(_EVENTS)) and not has_other_signals
+    return bool(files.named(_EVENTS)) and len(signals) == len(files.signals)
 
 
 def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
     raw = []
     for path in files.paths:
-        if folders := _NOT_RAW.intersection(path.relative_to(files.root).parts):
+        if folders := NOT_RAW.intersection(path.relative_to(files.root).parts):
             corpus.warn(f"The folder {min(folders)} was not read.")
         else:
             raw.append(path)
     files = Files(files.root, tuple(raw))
-    signals, tables, sidecars = (
-        {path.stem.rpartition("_")[0]: path for path in by_stem(files.named(pattern)).values()}
-        for pattern in (_SIGNAL, _EVENTS, r".+_i?eeg\.json")
-    )
-    for path in files.named(rf"{SIGNAL_PATTERN}|.+_i?eeg\.(vhdr|set|fif)"):
-        if not re.fullmatch(_SIGNAL, path.name, re.IGNORECASE):
-            corpus.note("Signal files left out, not being *_eeg.edf or *_eeg.bdf", path.name)
+    sidecars, marks = Sidecars(), MarkReader(options)
+    entries = [e for e in find_entries(files, sidecars, corpus.warn) if e.signal or e.events]
+    file_marks = FileMarks(files.signals, marks, corpus)
+    for sentence in files.unreadable:
+        corpus.warn(sentence)
+    for path in files.signals:
+        if path in file_marks.orphans:
+            corpus.note("Annotation files left out, belonging to no recording", path.name)
+        elif not is_signal_name(path) and path not in file_marks.annotation_files:
+            corpus.note("Signal files left out, not being named *_eeg or *_ieeg", path.name)
 
-    other_types: Counter[str] = Counter()
-    for name in signals | tables:
-        content = _EventsFile()
-        if name in tables:
-            content = _read_events_file(tables[name], corpus.warn)
-        else:
-            corpus.note("Recordings without an events file, read as seizure-free", name)
-        other_types += content.other_types
-        if match := re.match(r"sub-([^_]+)", name):
-            subject = person(match[1], corpus)
-        else:
-            subject = name
-            corpus.note("Files without sub-<label>, whose split may leak a person", name)
-        electrodes = (electrode_name(label) or label for label in content.channels)
+    names = Counter(entry.name for entry in entries)
+    for entry in entries:
+        content = None
+        if entry.events:
+            content = read_events_file(entry.events, marks, sidecars, corpus.warn)
+        reading = read_labels(entry, content, file_marks, corpus)
+        duration_s = content.duration_s if content else None
+        duration_s = duration_s or stated_duration_s(entry.path, sidecars, corpus.warn)
+        header = corpus.header(entry.signal)
+        if header and duration_s and abs(header.duration_s - duration_s) > ROUNDING_S:
+            corpus.note("Recordings whose stated duration is not their signal's", entry.name)
         recording = Recording(
-            name,
-            subject,
-            content.duration_s or _sidecar_duration_s(sidecars.get(name)),
-            tuple(content.events),
-            onset_channels=tuple(dict.fromkeys(electrodes)),
+            # Scalp and intracranial EEG that were recorded together differ only in the last part.
+            entry.path.stem if names[entry.name] > 1 else entry.name,
+            _subject(entry.name, corpus),
+            duration_s or math.nan,
+            _from_first_sample(entry.name, reading.events, corpus),
+            onset_channels=reading.channels,
+            label_problem=reading.problem,
         )
-        corpus.add(recording, signals.get(name))
-    _report_other_types(other_types, corpus.warn)
+        bad = bad_channels(entry.signal, sidecars) if entry.signal else ()
+        if bad:
+            corpus.note("Recordings with channels that channels.tsv rules out", recording.name)
+        corpus.add(recording, entry.signal, bad)
+    report_texts(marks, corpus.warn)
 
 
-def _read_events_file(path: Path, warn: Callable[[str], None]) -> _EventsFile:
-    table = read_table(path, ("onset", "duration"), aliases=_ALIASES, warn=warn)
-    if not any(column in table for column in _TYPE_COLUMNS):
-        raise UserError(
-            f"{path} has no column eventType or trial_type. Add one that says 'sz' for a seizure."
-        )
-    content = _EventsFile()
-    for row in rows(path, table, ("onset", "duration", "confidence", "recordingduration")):
-        if row.has("recordingduration"):
-            duration_s = row.seconds("recordingduration")
-            if duration_s < 0 or content.duration_s not in (None, duration_s):
-                raise UserError(
-                    f"{row.where}: recordingDuration {duration_s:g} is negative or differs from "
-                    "an earlier row's. Correct it."
-                )
-            content.duration_s = duration_s
-        types = [row.text(column) for column in _TYPE_COLUMNS if row.has(column)]
-        if not any(map(_SEIZURE.fullmatch, types)):
-            content.other_types.update(
-                kind for kind in types[:1] or ["n/a"] if kind.lower() != "bckg"
+def read_labels(
+    entry: Entry, content: EventsFile | None, file_marks: FileMarks, corpus: CorpusBuilder
+) -> Reading:
+    """From the recording's events file or, if it has none, from its signal file."""
+    reading = content.reading if content else Reading()
+    if content and reading.events and not content.path.name.startswith(f"{entry.name}_events"):
+        corpus.note(f"Recordings that inherit the seizures of {content.path.name}", entry.name)
+    if entry.signal and reading.is_seizure_free and not (content and content.has_background):
+        own = file_marks.read(entry.signal, is_ictal(entry.name))
+        reading = own
+        if content and own.events:
+            reading = Reading(
+                problem=f"{entry.signal} marks a seizure at {own.events[0].onset_s:.10g} s, and "
+                f"{content.path.name} has none. Add it there, or set ignore_pattern to match it."
             )
-            continue
-        onset_s, length_s = row.seconds("onset"), row.seconds("duration")
-        if length_s < 0:
-            raise UserError(f"{row.where}: duration {length_s:g} is negative. Correct it.")
-        offset_s = round(onset_s + length_s, 9)
-        content.events.append(Event(onset_s, offset_s, row.share("confidence", default=1.0)))
-        if row.has("channels") and row.text("channels").lower() != "all":
-            content.channels += re.findall(r"[^,\s][^,]*", row.text("channels"))
-    return content
+        elif own.events:
+            corpus.note("Recordings without an events file, labelled by their marks", entry.name)
+    if (
+        reading.is_seizure_free
+        and is_ictal(entry.name)
+        and not (content and content.has_background)
+    ):
+        return Reading(
+            problem=f"{entry.path} is named task-ictal, but nothing marks its seizure. Set "
+            "seizure_pattern and seizure_end_pattern, or add the seizure to its events file."
+        )
+    if reading.is_seizure_free and not content:
+        corpus.note("Recordings without an events file, read as seizure-free", entry.name)
+    return reading
 
 
-def _report_other_types(types: Counter[str], warn: Callable[[str], None]) -> None:
-    if types:
-        counts = [f"{kind!r} ({count})" for kind, count in types.most_common()]
-        warn(f"Event types not read as seizures: {name_a_few(counts, limit=30)}.")
+def report_texts(marks: MarkReader, warn: Callable[[str], None]) -> None:
+    """The types that BIDS and SzCORE themselves give to a seizure go without saying."""
+    for text in list(filter(_STANDARD_TYPE.fullmatch, marks.matched)):
+        del marks.matched[text]
+    for sentence in marks.report():
+        warn(sentence)
 
 
-def _sidecar_duration_s(path: Path | None) -> float:
-    content = read_json(path) if path else None
-    duration_s = content.get("RecordingDuration") if isinstance(content, dict) else None
-    return float(duration_s) if isinstance(duration_s, int | float) else math.nan
+def _subject(name: str, corpus: CorpusBuilder) -> str:
+    if match := re.match(r"sub-([^_]+)", name):
+        return person(match[1], corpus)
+    corpus.note("Files without sub-<label>, whose split may leak a person", name)
+    return name
+
+
+def _from_first_sample(
+    name: str, events: tuple[Event, ...], corpus: CorpusBuilder
+) -> tuple[Event, ...]:
+    """BIDS allows onsets before the recording starts."""
+    if any(event.onset_s < 0 for event in events):
+        corpus.note("Recordings with seizure time before their start, which was cut", name)
+    return tuple(replace(e, onset_s=max(e.onset_s, 0.0)) for e in events if e.offset_s > 0)

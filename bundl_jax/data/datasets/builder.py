@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bundl_jax.data.datasets.files import natural_order
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.edf import EdfHeader, EdfSource, read_header
+from bundl_jax.data.formats import Header, file_source, read_header
 from bundl_jax.data.recording import Corpus, Event, Recording
 from bundl_jax.errors import UserError
 
@@ -23,7 +23,7 @@ class CorpusBuilder:
         self._recordings: dict[str, Recording] = {}
         self._warnings: list[str] = []
         self._notes: dict[str, list[str]] = defaultdict(list)
-        self._headers: dict[Path, EdfHeader | None] = {}
+        self._headers: dict[Path, Header | None] = {}
 
     def warn(self, sentence: str) -> None:
         self._warnings.append(sentence)
@@ -32,7 +32,7 @@ class CorpusBuilder:
         """Adds `name` to the one warning that lists everything with this finding."""
         self._notes[finding].append(name)
 
-    def header(self, signal: Path | None) -> EdfHeader | None:
+    def header(self, signal: Path | None) -> Header | None:
         """None for an absent or unreadable file. The latter is refused only once it is opened."""
         if signal is None:
             return None
@@ -45,9 +45,9 @@ class CorpusBuilder:
                 self.warn(str(error))
         return self._headers[signal]
 
-    def add(self, recording: Recording, signal: Path | None) -> None:
+    def add(self, recording: Recording, signal: Path | None, bad: Iterable[str] = ()) -> None:
         """Adds a recording as its annotations describe it. The signal's duration prevails."""
-        self.keep(self.checked(recording, signal))
+        self.keep(self.checked(recording, signal, bad))
 
     def keep(self, recording: Recording) -> None:
         """Adds a recording from `checked`, or a crop of one."""
@@ -55,21 +55,33 @@ class CorpusBuilder:
             raise UserError(f"Two recordings are named {recording.name}. Rename or remove one.")
         self._recordings[recording.name] = recording
 
-    def checked(self, recording: Recording, signal: Path | None) -> Recording:
-        """The recording with its signal's source and duration, and events that lie inside it."""
+    def checked(
+        self, recording: Recording, signal: Path | None, bad: Iterable[str] = ()
+    ) -> Recording:
+        """The recording with its signal's source and duration, and events that lie inside it.
+
+        One with a `label_problem` loses its labels. `bad` channels count as missing.
+        """
         name = recording.name
         if header := self.header(signal):
             recording = replace(recording, duration_s=header.duration_s)
         if signal is None:
             self.note("Recordings with annotations but no signals", name)
-        inside = [self._fit(event, recording, signal) for event in recording.events]
+        source = None if signal is None else file_source(signal, bad)
+        problem = recording.label_problem
+        inside = [] if problem else [self._fit(e, recording, signal) for e in recording.events]
         kept = [event for event in inside if event.duration_s > 0]
+        if inside and not kept:
+            problem = "Its only seizures have no length. Give them an end, or remove them."
+        if problem:
+            self.warn(f"{name} is left out, as its seizures are not all known. {problem}")
+            return replace(
+                recording, events=(), source=source, is_labelled=False, label_problem=problem
+            )
         events = merge_events(kept)
         if len(events) < len(kept):
             self.note("Recordings in which one rater's overlapping seizures were joined", name)
-        return replace(
-            recording, events=events, source=None if signal is None else EdfSource(signal)
-        )
+        return replace(recording, events=events, source=source)
 
     def finish(self, name: str) -> Corpus:
         notes = [

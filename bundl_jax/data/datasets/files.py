@@ -1,11 +1,13 @@
 """Finding a corpus's files on disk."""
 
+import functools
 import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from bundl_jax.data.formats import find_recordings
 from bundl_jax.errors import UserError
 
 SIGNAL_PATTERN = r".*\.(edf|bdf)"
@@ -24,6 +26,20 @@ class Files:
     def named(self, pattern: str) -> list[Path]:
         """Those whose whole name matches a regular expression, regardless of case."""
         return [path for path in self.paths if re.fullmatch(pattern, path.name, re.IGNORECASE)]
+
+    @property
+    def signals(self) -> list[Path]:
+        """The file that stands for each recording, in any format that can be read."""
+        return self._recordings[0]
+
+    @property
+    def unreadable(self) -> list[str]:
+        """A sentence for each recording that is left out for its format."""
+        return self._recordings[1]
+
+    @functools.cached_property
+    def _recordings(self) -> tuple[list[Path], list[str]]:
+        return find_recordings(self.paths)
 
 
 def list_files(root: Path) -> Files:

@@ -1,17 +1,20 @@
-"""A lab's own folder: EDF files with one table of seizures, or with annotations of their own."""
+"""A lab's own folder: signal files with one table of seizures, or with annotations of their own."""
 
 import math
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from bundl_jax.data.datasets.builder import CorpusBuilder
-from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files
-from bundl_jax.data.datasets.marks import MarkReader
+from bundl_jax.data.datasets.file_marks import FileMarks
+from bundl_jax.data.datasets.files import Files
+from bundl_jax.data.datasets.marks import MarkReader, Reading
+from bundl_jax.data.datasets.names import unify_names
 from bundl_jax.data.datasets.options import ReadOptions
 from bundl_jax.data.datasets.reviewed import reviewed_crops
 from bundl_jax.data.datasets.rows import Row
@@ -20,43 +23,52 @@ from bundl_jax.data.datasets.seizure_table import (
     SPELLINGS,
     is_review,
     read_seizure_table,
-    row_event,
     row_file,
     seizure_rows,
 )
+from bundl_jax.data.datasets.table_labels import lists_points, read_rows, table_kinds
+from bundl_jax.data.datasets.vocabulary import SEIZURE_ROLES
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.edf import read_annotations
 from bundl_jax.data.recording import Recording
 from bundl_jax.data.text import match_key
 from bundl_jax.errors import UserError
 
 _TABLE = r".*\.(csv|tsv|txt|xlsx|xlsm|xls|ods)"
+# A table may name a recording by any of its files.
+_SUFFIX = r"\.(edf|bdf|vhdr|vmrk|eeg|set|fdt|fif|lay|dat|data)$"
 # The BIDS reader names a recording without these, and so does the export of its review.
 _BIDS_ENDINGS = ("_eeg", "_ieeg")
 _LEAK = "each counts as its own subject, so a split may put one person on both sides"
 
 
 def recognises(files: Files) -> bool:
-    return bool(files.named(f"{SIGNAL_PATTERN}|{_TABLE}"))
+    return bool(files.signals or files.named(_TABLE))
 
 
 def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
     if options.decimal_mark not in ("", ".", ","):
         raise UserError(f"decimal_mark is {options.decimal_mark!r}. Use '.' or ','.")
-    signals = signals_by_name(files)
-    tables, refusals = _find_tables(files, options, corpus)
+    for sentence in files.unreadable:
+        corpus.warn(sentence)
+    marks = MarkReader(options)
+    paths = signals_by_name(files)
+    file_marks = FileMarks(paths.values(), marks, corpus)
+    signals = {name: p for name, p in paths.items() if p not in file_marks.annotation_files}
+    tables, refusals = _find_tables(files, marks, corpus)
     if len(tables) > 1:
         raise UserError(
             f"{files.root} has several seizure tables ({name_a_few([p.name for p in tables])}). "
             "Choose one with the table option."
         )
     if tables:
-        _add_from_table(*tables.popitem(), signals, options, corpus)
-    elif not _add_from_marks(signals, options, corpus):
+        _add_from_table(*tables.popitem(), signals, marks, file_marks, corpus)
+    elif not _add_from_marks(paths, file_marks, corpus):
         # With no label anywhere, a table that was refused is most likely the one meant.
         for path, refusal in refusals.items():
-            if path.suffix.lower() != ".txt" or not signals:
+            if path.suffix.lower() != ".txt" or not paths:
                 raise refusal
+    for sentence in marks.report():
+        corpus.warn(sentence)
     for refusal in refusals.values():
         corpus.warn(f"Not used as a seizure table: {refusal}")
 
@@ -64,7 +76,7 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
 def signals_by_name(files: Files) -> dict[str, Path]:
     """A recording's name is its path within the folder, without the suffix."""
     signals: dict[str, Path] = {}
-    for path in files.named(SIGNAL_PATTERN):
+    for path in files.signals:
         name = path.relative_to(files.root).with_suffix("").as_posix()
         if signals.setdefault(name, path) != path:
             raise UserError(f"{signals[name]} and {path} share a name. Rename one.")
@@ -72,79 +84,106 @@ def signals_by_name(files: Files) -> dict[str, Path]:
 
 
 def _find_tables(
-    files: Files, options: ReadOptions, corpus: CorpusBuilder
+    files: Files, marks: MarkReader, corpus: CorpusBuilder
 ) -> tuple[dict[Path, pd.DataFrame], dict[Path, UserError]]:
+    options = marks.options
+
+    def read_one(path: Path) -> pd.DataFrame:
+        has_points = partial(lists_points, marks=marks)
+        return read_seizure_table(path, options.encoding, corpus.warn, lists_points=has_points)
+
     if options.table:
         given = Path(options.table).expanduser()
         path = files.root / given if (files.root / given).is_file() else given
-        return {path: read_seizure_table(path, options.encoding, corpus.warn)}, {}
+        return {path: read_one(path)}, {}
     tables, refusals = {}, {}
     for path in files.named(_TABLE):
         try:
-            tables[path] = read_seizure_table(path, options.encoding, corpus.warn)
+            tables[path] = read_one(path)
         except UserError as error:
             refusals[path] = error
     return tables, refusals
 
 
-def _add_from_marks(signals: dict[str, Path], options: ReadOptions, corpus: CorpusBuilder) -> bool:
+def _add_from_marks(paths: dict[str, Path], file_marks: FileMarks, corpus: CorpusBuilder) -> bool:
     """Returns whether any seizure was marked."""
-    marks = MarkReader(options)
-    for name, signal in signals.items():
-        try:
-            annotations = read_annotations(signal)
-        except UserError as error:
-            corpus.warn(str(error))
-            annotations = []
-        corpus.add(Recording(name, name, math.nan, marks.events(signal, annotations)), signal)
-    for sentence in marks.report():
-        corpus.warn(sentence)
-    if not marks.matched:
+    readings = []
+    for name, path in paths.items():
+        if path in file_marks.orphans:
+            corpus.warn(f"{path} holds no signals, only annotations.")
+            readings.append(file_marks.read_orphan(path))
+            corpus.add(_recording(name, name, readings[-1]), None)
+        elif path not in file_marks.annotation_files:
+            readings.append(file_marks.read(path))
+            corpus.add(_recording(name, name, readings[-1]), path)
+    unpaired = [r for r in readings if r.unresolved and r.unresolved[0].role in SEIZURE_ROLES]
+    if unpaired and len(unpaired) == len(readings):
+        raise UserError(unpaired[0].problem)  # No recording would be left.
+    if all(reading.is_seizure_free for reading in readings):
         corpus.warn("No seizure table was read, and no annotation in the files marks a seizure.")
-    if len(signals) > 1:
+    if len(readings) > 1:
         corpus.warn(f"No table gives the files' subjects: {_LEAK}.")
-    return bool(marks.matched)
+    return any(reading.events for reading in readings)
 
 
 def _add_from_table(
     path: Path,
     table: pd.DataFrame,
     signals: dict[str, Path],
-    options: ReadOptions,
+    marks: MarkReader,
+    file_marks: FileMarks,
     corpus: CorpusBuilder,
 ) -> None:
     reviewed_only = is_review(path, table)
-    known = (*SPELLINGS, *(REVIEW_COLUMNS if reviewed_only else ()), "")
+    kinds = table_kinds(table, marks)
+    known = (*SPELLINGS, *kinds.columns, *(REVIEW_COLUMNS if reviewed_only else ()), "")
     if unused := [repr(column) for column in table.columns if column not in known]:
         corpus.warn(f"Columns of {path} that were not read: {name_a_few(unused)}.")
+    all_rows = list(seizure_rows(path, table, marks.options.decimal_mark))
     for column in table.columns.intersection(["subject", "rater"]):
-        table[column] = _unify_spellings(list(table[column]), corpus)
+        all_rows = unify_names(all_rows, column, corpus.warn)
 
     index = FileIndex(list(signals), _BIDS_ENDINGS if reviewed_only else ())
     by_name = defaultdict(list)
-    for row in seizure_rows(path, table, options.decimal_mark):
+    for row in all_rows:
         by_name[index.name(row)].append(row)
     _refuse_near_misses(by_name, signals)
-    everyone = {row.text("rater") for found in by_name.values() for row in found} - {""}
+    everyone = {row.text("rater") for row in all_rows} - {""}
     for name in signals | by_name:
         found = by_name.get(name, [])
+        unnamed = f"Signal files that {path.name} does not name"
         if not found and reviewed_only:
-            corpus.note(f"EDF files that {path.name} does not name, left out as not reviewed", name)
+            corpus.note(f"{unnamed}, left out as not reviewed", name)
             continue
-        if not found:
-            corpus.note(f"EDF files that {path.name} does not name, read as seizure-free", name)
         if everyone and (unsigned := [row for row in found if not row.text("rater")]):
             raise UserError(f"{unsigned[0].where} has no rater, as other rows do. Fill it in.")
         raters = sorted({row.text("rater") for row in found} - {""})
         for rater in sorted(everyone.difference(raters)):
             corpus.note(f"Files with no row by {rater!r}, taken as not reviewed by them", name)
-        events = tuple(event for row in found if (event := row_event(row)))
-        subject = _subject(name, found, corpus)
-        whole = corpus.checked(
-            Recording(name, subject, math.nan, events, raters=tuple(raters)), signals.get(name)
-        )
+        reading = read_rows(path, found, kinds, marks) if found else file_marks.read(signals[name])
+        if not found and not reading.problem:
+            outcome = "labelled by their own marks" if reading.events else "read as seizure-free"
+            corpus.note(f"{unnamed}, {outcome}", name)
+        recording = _recording(name, _subject(name, found, corpus), reading, tuple(raters))
+        whole = corpus.checked(recording, signals.get(name))
         for recording in reviewed_crops(whole, path, found, corpus) if reviewed_only else [whole]:
             corpus.keep(recording)
+    for orphan in file_marks.orphans:
+        corpus.note("Annotation files left out, belonging to no recording", orphan.name)
+
+
+def _recording(
+    name: str, subject: str, reading: Reading, raters: tuple[str, ...] = ()
+) -> Recording:
+    return Recording(
+        name,
+        subject,
+        math.nan,
+        reading.events,
+        raters=raters,
+        onset_channels=reading.channels,
+        label_problem=reading.problem,
+    )
 
 
 def _refuse_near_misses(by_name: dict[str, list[Row]], signals: dict[str, Path]) -> None:
@@ -163,14 +202,6 @@ def _refuse_near_misses(by_name: dict[str, list[Row]], signals: dict[str, Path])
                 f"{found[0].where} names {name!r}, which is absent, and no row names {path}. "
                 "Correct the name or set encoding; if they differ, add a row for that file."
             )
-
-
-def _unify_spellings(names: list[str], corpus: CorpusBuilder) -> list[str]:
-    first: dict[str, str] = {}
-    for name in dict.fromkeys(names):
-        if (earlier := first.setdefault(match_key(name), name)) != name:
-            corpus.warn(f"{name!r} was read as {earlier!r}.")
-    return [unicodedata.normalize("NFC", first[match_key(name)]) for name in names]
 
 
 def _subject(name: str, found: Sequence[Row], corpus: CorpusBuilder) -> str:
@@ -199,7 +230,7 @@ class FileIndex:
             self._by_last_part[match_key(name).split("/")[-1]].append(name)
 
     def name(self, row: Row) -> str:
-        typed = re.sub(r"^\./|\.(edf|bdf)$", "", row_file(row).replace("\\", "/"), flags=re.I)
+        typed = re.sub(rf"^\./|{_SUFFIX}", "", row_file(row).replace("\\", "/"), flags=re.I)
         endings = ("", *self._optional_endings)
         last_part = match_key(typed).split("/")[-1]
         typed += next((end for end in endings if last_part + end in self._by_last_part), "")

@@ -20,18 +20,20 @@ class ReadOptions:
     """What a reader cannot tell from the files. "" means unset.
 
     Patterns are regular expressions, searched for in each annotation's text regardless of case.
-    The defaults match whole texts only, so that a detector's "Seizure detected" is no label.
+    While the first two are left at their defaults, the built-in vocabulary is understood as well.
     """
 
     onset_table: str = _option("", "tusz: the table of onset channels")
     table: str = _option("", "folder: the seizure table, if it is not the only one in the folder")
     encoding: str = _option("", "folder: the table's encoding, if the detected one is wrong")
     decimal_mark: str = _option("", "folder: '.' or ',', if the table's numbers do not tell")
+    # Workdirs store these defaults, and resume only with the same.
     seizure_pattern: str = _option(
         rf"^\W*({_SEIZURE}|{_mark_pattern(_START)})\W*$",
-        "folder: EDF annotations that are a seizure, or its start",
+        "texts that mark a seizure, or its start",
     )
     seizure_end_pattern: str = _option(
-        rf"^\W*({_mark_pattern(_END)})\W*$", "folder: EDF annotations that end a seizure"
+        rf"^\W*({_mark_pattern(_END)})\W*$", "texts that mark the end of a seizure"
     )
-    ignore_pattern: str = _option("", "folder: EDF annotations to pass over, though they match")
+    ignore_pattern: str = _option("", "texts that mark no seizure, whatever they say")
+    kind_column: str = _option("", "the column that says what each row is, or 'none'")

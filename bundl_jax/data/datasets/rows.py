@@ -13,6 +13,7 @@ from bundl_jax.data.cells import (
     parse_seconds,
     parse_share,
 )
+from bundl_jax.data.workbooks import UnreadableCell
 from bundl_jax.errors import UserError
 
 
@@ -21,9 +22,13 @@ class Row:
     where: str
     cells: Mapping[str, str]
     decimal_mark: str = "."
+    position: int | None = None
 
     def text(self, column: str) -> str:
-        return self.cells.get(column, "")
+        cell = self.cells.get(column, "")
+        if isinstance(cell, UnreadableCell):
+            raise UserError(f"{self.where}, {column}: {cell.problem}.")
+        return cell
 
     def has(self, column: str) -> bool:
         return not is_missing(self.text(column))
@@ -54,4 +59,5 @@ def rows(
     decimal_mark = decimal_mark or infer_decimal_mark(numbers, table.attrs["separator"])
     columns = list(table.columns)
     for number, cells in zip(table.index, table.to_numpy(), strict=True):
-        yield Row(f"{path}, row {number}", dict(zip(columns, cells, strict=True)), decimal_mark)
+        by_column = dict(zip(columns, cells, strict=True))
+        yield Row(f"{path}, row {number}", by_column, decimal_mark, int(number))

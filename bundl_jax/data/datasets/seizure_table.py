@@ -35,14 +35,35 @@ ALIASES = {
     for spelling in spellings
     for unit in _UNITS
 }
+# Each of these may also stand beside one of the above, and then means something else.
+_OTHER_SPELLINGS = {
+    "file": ("file_path", "filepath", "path", "edf", "edf_file", "record", "recording_id"),
+    "subject": ("participant_id", "participant", "participantid", "subjectid", "patientid", "subj"),
+    "rater": ("rater_id", "annotator_id", "scorer", "expert"),
+    "onset": ("onset_time", "begin", "time"),
+    "offset": ("offset_time",),
+}
+FALLBACKS = {
+    spelling + unit: column
+    for column, spellings in _OTHER_SPELLINGS.items()
+    for spelling in spellings
+    for unit in _UNITS
+}
 
 
 def read_seizure_table(
-    path: Path, encoding: str, warn: Callable[[str], None], also_required: Sequence[str] = ()
+    path: Path,
+    encoding: str,
+    warn: Callable[[str], None],
+    also_required: Sequence[str] = (),
+    lists_points: Callable[[pd.DataFrame], bool] = lambda table: False,
 ) -> pd.DataFrame:
+    """A table needs offsets or durations, unless it `lists_points`: starts and ends, in rows."""
     required = ("file", "onset", *also_required)
-    table = read_table(path, required, aliases=ALIASES, encoding=encoding, warn=warn)
-    if "offset" not in table and "duration" not in table:
+    table = read_table(
+        path, required, aliases=ALIASES, fallbacks=FALLBACKS, encoding=encoding, warn=warn
+    )
+    if "offset" not in table and "duration" not in table and not lists_points(table):
         raise UserError(f"{path} has no column 'offset' or 'duration'. Add or rename one.")
     return table
 
