@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> None:
 def _montage(corpus: Corpus, interpolate: bool) -> tuple[str, list[str]]:
     """The one that the dataset's config trains in, and why, if that is not the usual one."""
     usual = DATASETS[corpus.name].montage
-    if not DATASETS[corpus.name].any_montage:
+    if not DATASETS[corpus.name].free_form:
         return usual, []
     try:
         chosen = choose_montage((r for r in corpus.recordings if r.is_labelled), interpolate)

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from bundl_jax.cli.reader_options import add_reader_options, reader_options
+from bundl_jax.data.datasets.options import TEXT_OPTIONS
 from bundl_jax.evaluation.event_files import read_comparisons
 from bundl_jax.evaluation.szcore import szcore_scores
 from bundl_jax.reporting.quantities import UNDEFINED, counted
@@ -20,9 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("reference", type=Path, metavar="REFERENCE", help=f"the truth: {either}")
     parser.add_argument("hypothesis", type=Path, metavar="HYPOTHESIS", help="the detections")
     parser.add_argument("--json", action="store_true", help="print JSON; undefined is null")
-    add_reader_options(
-        parser, ("seizure_pattern", "seizure_end_pattern", "ignore_pattern", "kind_column")
-    )
+    add_reader_options(parser, TEXT_OPTIONS)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from bundl_jax.data.datasets import bids, chbmit, folder, helsinki, kaggle, siena, tusz
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.files import Files, list_files
-from bundl_jax.data.datasets.options import ReadOptions
+from bundl_jax.data.datasets.options import TEXT_OPTIONS, ReadOptions
 from bundl_jax.data.formats import FORMAT_NAMES
 from bundl_jax.data.recording import Corpus
 from bundl_jax.errors import UserError, look_up
@@ -28,7 +28,8 @@ class Dataset:
         layout: The files that it is recognised by, in words.
         montage: The montage that its signals are usually read in.
         published_at: Where to get it; "" for one's own recordings.
-        any_montage: Its files may be in any montage, so one is chosen by opening them.
+        free_form: Anyone may have made it, so its montage is chosen by opening its files, and its
+            annotations may be worded in any way.
     """
 
     read: Callable[[Files, ReadOptions, CorpusBuilder], None]
@@ -36,7 +37,7 @@ class Dataset:
     layout: str
     montage: str
     published_at: str
-    any_montage: bool = False
+    free_form: bool = False
 
 
 DATASETS: dict[str, Dataset] = {
@@ -67,7 +68,7 @@ DATASETS: dict[str, Dataset] = {
         "sub-*_events.tsv or sub-*_eeg.edf",
         "average",
         "https://zenodo.org/records/10640762",
-        any_montage=True,
+        free_form=True,
     ),
     "helsinki": Dataset(
         helsinki.read,
@@ -89,7 +90,7 @@ DATASETS: dict[str, Dataset] = {
         "EDF file or seizure table",
         "average",
         "",
-        any_montage=True,
+        free_form=True,
     ),
 }
 
@@ -124,6 +125,8 @@ def read_corpus(
         builder.warn(
             f"{root.name} was read alone. For annotation files beside it, give the folder."
         )
+    if not entry.free_form and (unused := _text_options(options)):
+        builder.warn(f"The {name} reader knows its corpus's labels, and does not use {unused}.")
     entry.read(files, options, builder)
     corpus = builder.finish(name)
     if not corpus.recordings:
@@ -131,12 +134,17 @@ def read_corpus(
             raise UserError(
                 f"{root} has no recording that can be read. {' '.join(files.unreadable[:3])}"
             )
-        formats = f" Signals may be in {FORMAT_NAMES}." if entry.any_montage else ""
+        formats = f" Signals may be in {FORMAT_NAMES}." if entry.free_form else ""
         raise UserError(
             f"{root} has no recording that the {name} reader can use: it looks for "
             f"{entry.layout}.{formats} Check the path and the dataset.{hint}"
         )
     return corpus
+
+
+def _text_options(options: ReadOptions) -> str:
+    changed = (n for n in TEXT_OPTIONS if getattr(options, n) != getattr(ReadOptions(), n))
+    return ", ".join(changed)
 
 
 def _recognise(files: Files, options: ReadOptions) -> str:

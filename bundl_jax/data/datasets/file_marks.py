@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.marks import MarkReader, Reading
+from bundl_jax.data.datasets.vocabulary import SEIZURE_ROLES
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.formats import read_annotations
+from bundl_jax.data.text import read_text
 from bundl_jax.errors import UserError
 
 # What EDF+ writers put where the date is unknown or was removed.
@@ -29,7 +31,9 @@ class FileMarks:
         paths = list(paths)
         self.annotation_files = [p for p in paths if (h := corpus.header(p)) and not h.labels]
         self._signals = [path for path in paths if path not in self.annotation_files]
+        self._names = {signal: _words(signal) for signal in self._signals}
         self._companions: dict[Path, list[Path]] = defaultdict(list)
+        self._unread_tables: dict[Path, Path] = {}
         self.orphans = []
         for path in self.annotation_files:
             if owner := self._owner(path):
@@ -48,7 +52,27 @@ class FileMarks:
         for companion in self._companions[signal]:
             self._corpus.note("Annotation files read", f"{companion.name} for {signal.name}")
             reading += self._read_companion(companion, signal, of_seizures)
+        if reading.is_seizure_free and signal in self._unread_tables:
+            return Reading(
+                problem=f"{self._unread_tables[signal]} seems to mark a seizure, but is no seizure "
+                "table. Put its rows in one table with the columns file, onset and offset."
+            )
         return reading
+
+    def add_unread_table(self, path: Path) -> None:
+        """A recording is not seizure-free while such a file, named after it, marks a seizure."""
+        signal = self._namesake(path)
+        # `bundl predict` writes its events beside their probabilities.
+        probabilities = path.with_name(path.name.replace("_events.tsv", "_probabilities.csv"))
+        if signal is None or (probabilities != path and probabilities.exists()):
+            return
+        try:
+            cells = set(re.split(r'[,;|"\t\r\n]', read_text(path, warn=lambda _: None)))
+        except UserError:
+            return
+        meanings = (self._marks.meaning([cell]) for cell in cells)
+        if any(meaning.role in SEIZURE_ROLES and not meaning.is_bare for meaning in meanings):
+            self._unread_tables[signal] = path
 
     def read_orphan(self, path: Path) -> Reading:
         """Refuses seizures that may belong to a recording which would pass for seizure-free."""
@@ -86,23 +110,24 @@ class FileMarks:
         return reading
 
     def _owner(self, path: Path) -> Path | None:
-        """The first of these rules that finds one signal decides; its own folder goes first."""
-        start, words = self._start(path), _words(path)
-        beside = [signal for signal in self._signals if signal.parent == path.parent]
-        rules: list[tuple[Sequence[Path], Callable[[Path], int]]] = [
-            (signals, lambda signal: _shared_words(words, _words(signal)))
-            for signals in (beside, self._signals)
-        ]
-        if start and start.date() != _NO_DATE.date():
-            rules.append((self._signals, lambda signal: self._start(signal) == start))
+        """By name; or else by its start; or else because there is no other."""
+        if namesake := self._namesake(path):
+            return namesake
+        start = self._start(path)
+        same_start = [signal for signal in self._signals if self._start(signal) == start]
+        if start and start.date() != _NO_DATE.date() and len(same_start) == 1:
+            return same_start[0]
+        # A number in its name may be that of a recording which is absent.
         is_only_pair = len(self._signals) == len(self.annotation_files) == 1
-        rules.append((self._signals, lambda _: is_only_pair and not re.search(r"\d", path.stem)))
-        for signals, score in rules:
-            scores = {signal: score(signal) for signal in signals}
-            best = [signal for signal in signals if scores[signal] == max(scores.values()) > 0]
-            if len(best) == 1:
-                return best[0]
-        return None
+        return self._signals[0] if is_only_pair and not re.search(r"\d", path.stem) else None
+
+    def _namesake(self, path: Path) -> Path | None:
+        """The one signal with the longest name that `path` has too; its own folder goes first."""
+        words = _words(path)
+        named = {s: n for s, theirs in self._names.items() if (n := _shared_words(words, theirs))}
+        named = {s: n for s, n in named.items() if s.parent == path.parent} or named
+        best = [signal for signal, count in named.items() if count == max(named.values())]
+        return best[0] if len(best) == 1 else None
 
     def _start(self, path: Path) -> datetime | None:
         header = self._corpus.header(path)

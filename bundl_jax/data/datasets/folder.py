@@ -60,6 +60,8 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
             f"{files.root} has several seizure tables ({name_a_few([p.name for p in tables])}). "
             "Choose one with the table option."
         )
+    for path in refusals:
+        file_marks.add_unread_table(path)
     if tables:
         _add_from_table(*tables.popitem(), signals, marks, file_marks, corpus)
     elif not _add_from_marks(paths, file_marks, corpus):

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+# Those that say how annotations are worded.
+TEXT_OPTIONS = ("seizure_pattern", "seizure_end_pattern", "ignore_pattern", "kind_column")
+
 _SEIZURE = r"((eeg|electrographic)[\W_]*)?(seizure|sz)[\W_]*\d*"
 _START = r"(start|onset|begin)s?"
 _END = r"(end|offset|stop)s?"

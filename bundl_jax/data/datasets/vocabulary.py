@@ -54,19 +54,22 @@ def _words(text: str) -> frozenset[str]:
 
 
 _SEIZURE = _words(
-    "seizure seizures sz szs seiz ictal ictus epilepticus gtc gtcs fbtc fbtcs "
+    "seizure seizures sz szs seiz ictal ictus epilepticus ncse gtc gtcs fbtc fbtcs "
     "fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
 )
 _START = _words("start starts started starting onset onsets ons begin begins began beginning on")
-_END = _words("end ends ended ending offset offsets stop stops stopped over off termination")
+_END = _words(
+    "end ends ended ending offset offsets stop stops stopped over off finish finished finishes "
+    "ceased ceases resolved resolves terminated terminates termination"
+)
 # These name a seizure wherever they stand alone; the broad ones only in a table of seizures.
 _TYPES = _words(
     "absence tonic clonic myoclonic atonic spasm spasms subclinical electrographic electroclinical "
-    "hypermotor hyperkinetic fias"
+    "hypermotor hyperkinetic fias epileptic"
 )
 _BROAD_TYPES = _words("focal generalized generalised partial clinical fas cps sps ias wias")
 _DESCRIPTIONS = _words(
-    "eeg ecog seeg electrical electric epileptic status event type of the a to with and no nr "
+    "eeg ecog seeg electrical electric status event type of the a to with and no nr "
     "number definite confirmed typical atypical habitual brief simple complex secondary "
     "secondarily aware impaired awareness motor nonmotor convulsive nonconvulsive neonatal left "
     "right bilateral temporal frontal parietal occipital central hemisphere lobe mesial "
@@ -106,8 +109,9 @@ _NAME = re.compile(
     r"\b(?:(?:(?:marked|reviewed) )?by|per|dr|prof)\b\.? ?([^\W\d][\w. ]*)\W*$", re.I
 )
 _INITIALS = re.compile(
-    r"(?:[-\u2013\u2014(\[/,;:_~]\s*((?:[^\W\d_]\.?){1,3})|\s((?:[A-Z]\.?){1,3}))[\s)\]]*$"
+    r"(?:[-\u2013\u2014(\[/,;:_~]\s*((?:[^\W\d_]\.?){1,3})|\s((?:[A-Z]\.?){1,3}|[a-z]{2}))[\s)\]]*$"
 )
+_LEADING_INITIALS = re.compile(r"^[(\[]?((?:[A-Z]\.?){2,3})\s*[-:)\]]\s")
 _REMARK = re.compile(r"\s[-\u2013\u2014]|[:;,(\[]")
 _CONTACT = re.compile(r"[a-z]{1,4}\d+|\d+(st|nd|rd|th)?|[fcpo]z")
 
@@ -156,10 +160,11 @@ def interpret(text: str, of_seizures: bool = False) -> Meaning:
 
 def _as_mark(plain: str, channel: str, of_seizures: bool) -> Meaning | None:
     signature = ""
-    if signed := _NAME.search(plain) or _INITIALS.search(plain):
+    if signed := _NAME.search(plain) or _INITIALS.search(plain) or _LEADING_INITIALS.search(plain):
         name = signed[signed.lastindex or 0]
         if _KNOWN.isdisjoint(_split(name.replace(".", ""))):
-            plain, signature = plain[: signed.start()], re.sub(r"\W", "", name).casefold()
+            plain = plain[: signed.start()] + plain[signed.end() :]
+            signature = re.sub(r"\W", "", name).casefold()
     words = _split(plain)
     if not _is_known(words) and not _SZCORE_CODE.fullmatch(plain.lower()):
         # A start or an end must still find its partner, so a remark after it does no harm.

@@ -9,6 +9,7 @@ import pytest
 from bundl_jax.data.datasets import ReadOptions, read_corpus
 from bundl_jax.data.selection import select
 from bundl_jax.errors import UserError
+from tests.support import formats
 from tests.support.corpora import seizures, warned
 from tests.support.edf import write_annotation_file, write_edf
 
@@ -226,3 +227,22 @@ def test_an_annotation_file_that_may_belong_to_any_recording_is_refused(tmp_path
     write_annotation_file(tmp_path / "notes.edf", [(10, 10, "Seizure")])
     with pytest.raises(UserError, match=r"notes.edf marks seizures.*a.edf, b.edf"):
         read_corpus(tmp_path)
+
+
+def test_a_text_file_that_marks_a_seizure_keeps_its_recording_from_being_seizure_free(tmp_path):
+    for name, text in {"a": "10,10,Seizure", "b": "History of seizures."}.items():
+        write_signal(tmp_path / f"{name}.edf")
+        (tmp_path / f"{name}_notes.txt").write_text(f"# onset, duration, description\n{text}")
+    marked, other = read_corpus(tmp_path).recordings
+    assert "a_notes.txt" in marked.label_problem and other.is_labelled
+
+
+def test_the_markers_of_other_formats_and_a_marker_file_that_is_missing(tmp_path):
+    marks = [(2, 0, "sz onset"), (5, 0, "sz offset")]
+    for write in (formats.brainvision, formats.eeglab, formats.persyst, formats.nihon_kohden):
+        write(tmp_path / write.__name__, formats.make_eeg(), marks)
+    assert list(seizures(read_corpus(tmp_path)).values()) == [[(2, 5)]] * 4
+    (tmp_path / "brainvision.vmrk").unlink()
+    assert warned(read_corpus(tmp_path), "brainvision is left out", "brainvision.vmrk")
+    (tmp_path / "t.csv").write_text("file,onset,offset\nbrainvision.vhdr,1,2")
+    assert seizures(read_corpus(tmp_path))["brainvision"] == [(1, 2)]

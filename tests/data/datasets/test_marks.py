@@ -25,7 +25,7 @@ TEXTS = {
     Role.END: (
         "sz offset|seizure ends -XY|seizure_2_offset|End of Seizure|Z SEIZURE OVER|sz off|sz_end|"
         "Z ELECTROGRAPHIC END|eeg sz end|Seizure stopped, AB|offset|seizure end@@T3|"
-        "Seizure end, back to baseline"
+        "Seizure end, back to baseline|AB: seizure ceased|seizure ends xy"
     ),
     Role.BACKGROUND: (
         "bckg|no seizure|No seizures seen|non-seizure|seizure_free|seizure-free|interictal|"
