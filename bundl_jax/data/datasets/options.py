@@ -33,10 +33,10 @@ class ReadOptions:
     # Workdirs store these defaults, and resume only with the same.
     seizure_pattern: str = _option(
         rf"^\W*({_SEIZURE}|{_mark_pattern(_START)})\W*$",
-        "texts that mark a seizure, or its start",
+        "folder, bids: texts that mark a seizure, or its start",
     )
     seizure_end_pattern: str = _option(
-        rf"^\W*({_mark_pattern(_END)})\W*$", "texts that mark the end of a seizure"
+        rf"^\W*({_mark_pattern(_END)})\W*$", "folder, bids: texts that mark the end of a seizure"
     )
-    ignore_pattern: str = _option("", "texts that mark no seizure, whatever they say")
-    kind_column: str = _option("", "the column that says what each row is, or 'none'")
+    ignore_pattern: str = _option("", "folder, bids: texts that mark no seizure, whatever they say")
+    kind_column: str = _option("", "folder, bids: the column that says what each row is, or 'none'")
