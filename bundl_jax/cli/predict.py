@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bundl_jax.annotation.review.deferred import Deferred, write_deferred_page
+from bundl_jax.data.datasets.bids_sidecars import bad_channels
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.formats import FORMAT_NAMES, file_source, recording_of
 from bundl_jax.data.recording import Recording
@@ -110,7 +111,8 @@ def _process(model: SavedModel, file: Path, name: Path, args: argparse.Namespace
     print(f"{summary(detection)}: {events}")
     share = sum(stretch.duration_s for stretch in stretches) / detection.duration_s
     print(f"Uncertain stretches: {len(stretches)} ({share:.1%} of the time): {uncertain}")
-    recording = Recording(name.as_posix(), "", detection.duration_s, source=file_source(file))
+    source = file_source(file, bad_channels(file))
+    recording = Recording(name.as_posix(), "", detection.duration_s, source=source)
     return Deferred(recording, detection, stretches)
 
 

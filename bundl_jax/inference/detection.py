@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 from scipy.special import expit, softmax
 
 from bundl_jax.data.cache import PreparedRecording, prepare_signal
+from bundl_jax.data.datasets.bids_sidecars import bad_channels
 from bundl_jax.data.edf import open_raw
 from bundl_jax.data.formats import file_source, read_header
 from bundl_jax.data.readers.base import raw_start
@@ -84,6 +85,7 @@ def predict(
     Args:
         model: A saved model, or its folder.
         recording: A file in any format that we read, or a `Raw`, which is left unchanged.
+            Channels that it or a BIDS sidecar marks bad count as missing.
         threshold: Replaces the model's own.
         interpolate: Estimate missing electrodes, even if the model was trained without doing so.
 
@@ -150,7 +152,8 @@ def _open(
     """The recording's name, its start and its signal."""
     if isinstance(recording, str | os.PathLike):
         path = Path(recording)
-        return str(path), read_header(path).start, file_source(path).open(montage, interpolate)
+        start = read_header(path).start
+        return str(path), start, file_source(path, bad_channels(path)).open(montage, interpolate)
     import mne
 
     if not isinstance(recording, mne.io.BaseRaw):

@@ -83,6 +83,18 @@ def test_a_false_unit_is_warned_of(run, tmp_path, capsys):
     assert "x.edf: Implausible amplitude in every channel" in capsys.readouterr().err
 
 
+def test_a_channel_that_bids_marks_bad_counts_as_missing(run, tmp_path, capsys):
+    eeg = eeg_with_seizures(10, [])
+    eeg[ELECTRODES.index("C3")] *= 10_000
+    path = write_edf(tmp_path / "sub-1/eeg/sub-1_task-a_eeg.edf", eeg)
+    path.with_name("sub-1_task-a_channels.tsv").write_text("name\tstatus\nC3\tbad\n")
+    assert run(path) == 2
+    assert "lacks C3 ('C3' is marked bad)" in capsys.readouterr().err
+    assert run(path, "--interpolate") == 0
+    said = capsys.readouterr().err
+    assert "C3 missing: interpolated" in said and "Implausible" not in said
+
+
 def test_flags_and_a_second_run(run, tmp_path, capsys):
     path = write_edf(tmp_path / "few.edf", labels=ELECTRODES[:-1])
     assert run(path) == 2

@@ -5,10 +5,11 @@ from dataclasses import replace
 import pytest
 
 from bundl_jax.annotation.live import start
-from bundl_jax.annotation.live.project import Options, read_project
-from bundl_jax.annotation.live.sources import survey
+from bundl_jax.annotation.live.project import Options, Project, read_project
+from bundl_jax.annotation.live.sources import find_trouble, locate, survey
 from bundl_jax.annotation.swav import SMALL
 from bundl_jax.errors import UserError
+from tests.support import formats
 from tests.support.annotate import Annotator
 from tests.support.corpora import write_folder
 from tests.support.edf import write_edf
@@ -84,6 +85,40 @@ def test_a_folders_labels_are_mentioned_but_not_used(new, started, tmp_path):
     assert "neither used nor shown" in said and "broken.edf" in said
     assert new.status("recordings", "montage", "reviewed_s") == (2, "average", 0)
     assert {path: path.stat().st_mtime_ns for path in [data, *data.rglob("*")]} == before
+
+
+def test_a_project_knows_every_file_of_other_formats(tmp_path, caplog):
+    data, eeg = tmp_path / "lab", formats.make_eeg()
+    data.mkdir()
+    for name, write in formats.WRITERS.items():
+        write(data / name, eeg, ())
+    (data / "other.trc").touch()
+    options = Options(data=str(data))
+    Project(tmp_path, options, files=survey(data, options)).save()
+    assert "other.trc is in Micromed's format" in caplog.text
+
+    copy = shutil.copytree(data, tmp_path / "copy", copy_function=shutil.copy)
+    project = locate(read_project(tmp_path), copy)
+    assert project == read_project(tmp_path)
+    assert project.recordings.keys() == formats.WRITERS.keys()
+    for recording in project.recordings.values():
+        assert recording.source.open("as_recorded").read(0, 9) == pytest.approx(
+            eeg[:, :9], abs=1e-3
+        )
+    samples = copy / "Persyst.dat"
+    samples.write_bytes(samples.read_bytes()[::-1])
+    assert "started with: Persyst.dat" in find_trouble(project)
+    (copy / "BrainVision.eeg").unlink()
+    assert "BrainVision.eeg. Put them back" in find_trouble(project)
+
+
+def test_a_project_keeps_the_bad_channels_of_bids(tmp_path):
+    path = write_edf(tmp_path / "bids/sub-1/eeg/sub-1_task-a_eeg.edf")
+    path.with_name("sub-1_task-a_channels.tsv").write_text("name\tstatus\nC3\tbad\n")
+    options = Options(data=str(tmp_path / "bids"))
+    Project(tmp_path, options, files=survey(tmp_path / "bids", options)).save()
+    (recording,) = read_project(tmp_path).recordings.values()
+    assert recording.source.bad_channels == ("C3",)
 
 
 def test_a_manifest_of_version_1_opens(annotate):
