@@ -22,6 +22,7 @@ MIN_FLAT_S = 2
 MIN_AMPLITUDE_UV = 1.0
 MAX_SCALP_AMPLITUDE_UV = 10_000.0
 MAX_INTRACRANIAL_AMPLITUDE_UV = 30_000.0
+IMPLAUSIBLE_AMPLITUDE = "Implausible amplitude"
 # Nihon Kohden's status channels and DC inputs, which `as_recorded` takes, do carry volts.
 _AUXILIARY = re.compile(r"\$|\bDC\d")
 # Anything larger is no voltage, and its square would overflow float32.
@@ -164,7 +165,7 @@ class CheckedReader:
             ("small", typical_uv < MIN_AMPLITUDE_UV, "mV or V may have been taken for microvolts"),
         ]
         return [
-            f"Implausible amplitude in {self._name(found)}: "
+            f"{IMPLAUSIBLE_AMPLITUDE} in {self._name(found)}: "
             f"{_rounded(np.median(typical_uv[found]))} uV peak to peak in a typical second is too "
             f"{size} for EEG. Check the unit and scale: {cause}."
             for size, found, cause in faults

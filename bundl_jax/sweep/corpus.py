@@ -16,6 +16,7 @@ from bundl_jax.data.montages import MONTAGES, check_transfer
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Corpus, Recording
 from bundl_jax.data.selection import select
+from bundl_jax.data.signals import IMPLAUSIBLE_AMPLITUDE
 from bundl_jax.data.splits import Split, make_splits
 from bundl_jax.errors import UserError, require_choice
 from bundl_jax.simulation.corpus import simulate_corpus
@@ -68,7 +69,9 @@ class Data:
     def store(self) -> WindowStore:
         cache_dir = Path(self.settings["data.cache_dir"])
         prepared = prepare(self.recordings, self.preprocessing, cache_dir)
-        _warn([f"{p.recording.name}: {text}" for p in prepared for text in p.warnings])
+        found = [f"{p.recording.name}: {text}" for p in prepared for text in p.warnings]
+        # A wrong scale goes first, so that abridging does not hide it.
+        _warn(sorted(found, key=lambda warning: IMPLAUSIBLE_AMPLITUDE not in warning))
         if not self.count_windows():
             raise UserError("No recording is as long as preprocessing.window_s; shorten it.")
         return WindowStore(prepared)

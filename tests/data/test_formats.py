@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bundl_jax.data.datasets import read_corpus
 from bundl_jax.data.formats import (
     file_source,
     find_recordings,
@@ -191,6 +192,7 @@ def test_samples_under_another_name_are_a_companion(tmp_path):
     path = formats.brainvision(tmp_path / "rec", EEG).rename(tmp_path / "other.vhdr")
     assert find_recordings(sorted(tmp_path.iterdir())) == ([path], [])
     assert recording_of(tmp_path / "rec.eeg") == path
+    assert [r.source.path for r in read_corpus(tmp_path / "rec.eeg").recordings] == [path]
     assert_is_the_eeg(path)
 
 

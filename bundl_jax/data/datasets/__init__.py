@@ -11,7 +11,7 @@ from bundl_jax.data.datasets import bids, chbmit, folder, helsinki, kaggle, sien
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.files import Files, list_files
 from bundl_jax.data.datasets.options import TEXT_OPTIONS, ReadOptions
-from bundl_jax.data.formats import FORMAT_NAMES
+from bundl_jax.data.formats import FORMAT_NAMES, recording_of
 from bundl_jax.data.recording import Corpus
 from bundl_jax.errors import UserError, look_up
 
@@ -112,7 +112,7 @@ def read_corpus(
         its signals, a recording has no `source`, and a `duration_s` of NaN unless the annotations
         give one. `Corpus.name` is the dataset's.
     """
-    root = Path(root).expanduser()
+    root = recording_of(Path(root).expanduser())
     published_at = look_up("dataset", dataset, DATASETS).published_at if dataset else ""
     hint = f" The corpus is published at {published_at}" if published_at else ""
     if not root.exists():
