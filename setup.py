@@ -1,20 +1,24 @@
 """Package definition. Ranges live here; the exact tested versions are in requirements*.txt."""
 
+import re
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
+HERE = Path(__file__).parent
+
 setup(
     name="bundl-jax",
-    version="0.1.0",
+    version=re.findall(r'__version__ = "(.+)"', (HERE / "bundl_jax/__init__.py").read_text())[0],
     description="Train EEG seizure detectors on imperfect labels, in JAX.",
-    long_description=(Path(__file__).parent / "README.md").read_text(encoding="utf-8"),
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="MIT",
     python_requires=">=3.11",
     packages=find_packages(include=["bundl_jax*", "experiments*"]),
     package_data={"": ["py.typed", "templates/*", "*.json"]},
     install_requires=[
+        "absl-py>=2.1",
         "charset-normalizer>=3.3",
         "edfio>=0.4.10",
         "filelock>=3.16",

@@ -45,11 +45,10 @@ class _ConsoleHandler(logging.Handler):
 def command() -> Iterator[None]:
     """Wraps a command: shows our logs, and turns a user's mistake into a line and status 2."""
     handler = _ConsoleHandler()
-    loggers = [logging.getLogger(name) for name in ("bundl_jax", "experiments")]
-    for logger in loggers:
-        logger.setLevel(logging.INFO)
-        logger.addHandler(handler)
-        logger.propagate = False
+    logger = logging.getLogger("bundl_jax")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    logger.propagate = False
     try:
         yield
     except (UserError, OSError) as error:
@@ -59,6 +58,5 @@ def command() -> Iterator[None]:
         print("Interrupted.", file=sys.stderr)
         raise SystemExit(130) from None
     finally:
-        for logger in loggers:
-            logger.removeHandler(handler)
-            logger.propagate = True
+        logger.removeHandler(handler)
+        logger.propagate = True

@@ -19,8 +19,9 @@ from bundl_jax.data.labels import join_events
 from bundl_jax.data.recording import Event
 from bundl_jax.evaluation.predictions import RecordingPrediction
 from bundl_jax.sweep.audit import out_of_fold_predictions
+from bundl_jax.sweep.fields import read_fields
 from bundl_jax.sweep.grid import expand
-from bundl_jax.sweep.workdir import read_settings
+from bundl_jax.workdir import Workdir
 from scripts.subject_bootstrap import intervals, resample, tally_each
 
 # Its default, and its plainest: every window where the network disagrees.
@@ -94,8 +95,8 @@ def benchmark(predictions: Sequence[RecordingPrediction]) -> pd.DataFrame:
 
 def audit_table(workdir: Path) -> pd.DataFrame:
     tables = {
-        cell.id: benchmark(out_of_fold_predictions(workdir, cell))
-        for cell in expand(read_settings(workdir))
+        cell.id: benchmark(out_of_fold_predictions(Workdir(workdir), cell))
+        for cell in expand(read_fields(Workdir(workdir)))
         if not any(stage.clean_labels for stage in cell.stages)
     }
     return pd.concat(tables, names=["cell"]).reset_index("cell")

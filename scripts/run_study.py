@@ -21,6 +21,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from bundl_jax.reporting.canvas import report_style
 from bundl_jax.reporting.copilot.figures import learning_curves
 from bundl_jax.reporting.copilot.results import read_copilot_results
+from bundl_jax.reporting.result_tables import results_frame
 from bundl_jax.storage import write_text
 from bundl_jax.sweep.configs.study import PARTS
 from scripts.audit_benchmark import audit_table
@@ -49,7 +50,7 @@ def gather(workdirs: Path, parts: Sequence[str]) -> None:
             continue
         for name, source in GATHERED.items():
             if (workdir / source).exists():
-                _store(name, part, pd.read_csv(workdir / source))
+                _store(name, part, results_frame(workdir / source))
         if part == "boundary":
             _store(
                 "pooled.csv", part, pooled_table(workdir, lambda c: re.sub(r"-\w+-", "-cel-", c))
@@ -73,7 +74,7 @@ def _write(path: Path, table: pd.DataFrame) -> None:
 
 def _gather_copilot(workdir: Path) -> None:
     for source in _COPILOT_FILES:
-        _write(RESULTS / f"copilot_{Path(source).name}", pd.read_csv(workdir / source))
+        _write(RESULTS / f"copilot_{Path(source).name}", results_frame(workdir / source))
     with report_style():
         (picture,) = learning_curves(read_copilot_results(workdir), ["f1"])
     write_text(RESULTS / "copilot_f1.svg", base64.b64decode(picture.source.split(",")[1]).decode())

@@ -21,14 +21,15 @@ import jax
 import numpy as np
 
 from bundl_jax.data.splits import Split
+from bundl_jax.sweep.config_files import load_fields
 from bundl_jax.sweep.corpus import Data
 from bundl_jax.sweep.folds import Fold
-from bundl_jax.sweep.grid import expand
-from bundl_jax.sweep.settings import Settings, load_settings
+from bundl_jax.sweep.grid import Cell, expand
 from bundl_jax.training.devices import LaneMesh, cache_compilations, keep_freed_memory
 from bundl_jax.training.feed import Feed
 from bundl_jax.training.settings import Runtime
 from bundl_jax.training.trainer import Trainer
+from bundl_jax.workdir import Workdir
 
 # Model, recordings, lanes at once, and how they are mapped.
 ROWS = [
@@ -40,7 +41,7 @@ ROWS = [
 EPOCHS = 6
 
 
-def _settings(model: str, recordings: int) -> Settings:
+def _cell(model: str, recordings: int) -> Cell:
     overrides = {
         "grid.model": model,
         "grid.method": "cel",
@@ -49,7 +50,7 @@ def _settings(model: str, recordings: int) -> Settings:
         "train.pretrain_epochs": "0",
         "train.epochs": str(EPOCHS),
     }
-    return load_settings("configs/simulated.py:quick", list(overrides.items()))
+    return expand(load_fields("configs/simulated.py:quick", list(overrides.items())))[0]
 
 
 def _watch_memory(samples_mb: list[float]) -> None:
@@ -61,9 +62,9 @@ def _watch_memory(samples_mb: list[float]) -> None:
 
 def _measure_here(model: str, recordings: int, lanes: int, lane_map: str) -> dict[str, float]:
     keep_freed_memory()
-    settings = _settings(model, recordings)
-    cache_compilations(Path(settings["data.cache_dir"]))
-    data, runtime = Data(settings), Runtime(lanes, lane_map, checkpoint_every_s=np.inf)
+    cell = _cell(model, recordings)
+    cache_compilations(Path(cell.settings.data.cache_dir))
+    data, runtime = Data(cell.settings), Runtime(lanes, lane_map, checkpoint_every_s=np.inf)
     subjects = tuple(recording.subject for recording in data.recordings)
     split = Split(0, 0, subjects[recordings // 5 :], subjects[: recordings // 5], ())
     feed = Feed(data.store, LaneMesh((jax.devices()[0],), lanes, lane_map), "stream")
@@ -72,7 +73,7 @@ def _measure_here(model: str, recordings: int, lanes: int, lane_map: str) -> dic
     samples_mb: list[float] = []
     threading.Thread(target=_watch_memory, args=(samples_mb,), daemon=True).start()
     with tempfile.TemporaryDirectory() as folder:
-        (lane,) = Fold(Path(folder), expand(settings)[0], split, data).candidates
+        (lane,) = Fold(Workdir(folder), cell, split, data).candidates
         trainer = Trainer(feed, runtime, lambda p: ends_s.update({p.history.epochs: time.time()}))
         trainer.train(replace(lane, folder=Path(folder, str(i)), seed=i) for i in range(lanes))
     return {"epoch_s": float(np.diff(list(ends_s.values())).min()), "memory_mb": max(samples_mb)}
@@ -88,7 +89,7 @@ def main() -> None:
     print("| Model | Recordings | Lanes | Fastest epoch, s | Memory, MB |\n|---|---|---|---|---|")
     for index, (model, recordings, lanes, lane_map) in enumerate(ROWS):
         # Preprocess here, so that it is no part of the measured process.
-        _ = Data(_settings(model, recordings)).store
+        _ = Data(_cell(model, recordings).settings).store
         found = json.loads(subprocess.check_output([sys.executable, __file__, f"--row={index}"]))
         laid = f"{lanes}, {lane_map}" if lanes > 1 else "1"
         figures = "{epoch_s:.2f} | {memory_mb:.0f}".format(**found)

@@ -13,7 +13,9 @@ import pandas as pd
 from bundl_jax.evaluation.calibration import BIN_EDGES, reliability_bins
 from bundl_jax.evaluation.event_metrics import MINUTES_PER_HOUR, as_spans, event_metrics
 from bundl_jax.evaluation.predictions import RecordingPrediction, load_predictions, scored_windows
-from bundl_jax.sweep.workdir import read_settings
+from bundl_jax.reporting.study import read_results
+from bundl_jax.sweep.fields import read_fields
+from bundl_jax.workdir import Workdir
 
 RESAMPLES = 2000
 
@@ -91,7 +93,7 @@ def scores(sums: pd.DataFrame) -> pd.DataFrame:
 
 def resampled_scores(workdir: Path) -> dict[str, pd.DataFrame]:
     """By cell."""
-    smoothing_s = read_settings(workdir)["evaluation.smoothing_s"]
+    smoothing_s = read_fields(Workdir(workdir))["evaluation.smoothing_s"]
 
     def of_fold(path: str, threshold: float) -> pd.DataFrame:
         predictions = load_predictions(workdir / path)
@@ -101,7 +103,7 @@ def resampled_scores(workdir: Path) -> dict[str, pd.DataFrame]:
         str(cell): scores(
             resample(pd.concat(map(of_fold, rows["predictions_path"], rows["threshold"])))
         )
-        for cell, rows in pd.read_csv(workdir / "results.csv").groupby("cell", sort=False)
+        for cell, rows in read_results(workdir).folds.sort_index().groupby("cell", sort=False)
     }
 
 

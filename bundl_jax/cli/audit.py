@@ -15,6 +15,7 @@ from bundl_jax.sweep.audit import (
     labelled_recordings,
     out_of_fold_predictions,
 )
+from bundl_jax.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
@@ -38,8 +39,9 @@ def run(args: argparse.Namespace) -> None:
     require(args.top >= 1, "--top", args.top, "at least 1")
     require(args.min_shift > 0, "--min-shift", args.min_shift, "above 0")
     check_replaceable(args.out)
-    cell = choose_cell(args.workdir, args.cell)
-    root = args.root or cell.settings["data.root"]
+    workdir = Workdir(args.workdir)
+    cell = choose_cell(workdir, args.cell)
+    root = args.root or cell.settings.data.root
     if root and args.out.resolve().is_relative_to(Path(root).resolve()):
         raise UserError(
             f"{args.out} lies in the corpus, where its tables would be read as labels. "
@@ -51,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
             "Add boundary to grid.method.",
             cell.method,
         )
-    predictions = out_of_fold_predictions(args.workdir, cell)
+    predictions = out_of_fold_predictions(workdir, cell)
     recordings = labelled_recordings(cell, predictions, args.root)
     if untested := len(recordings) - len(predictions):
         logger.warning("%d recordings were in no test fold; their labels are not judged.", untested)

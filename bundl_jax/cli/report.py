@@ -9,7 +9,7 @@ from bundl_jax.reporting.copilot.report import build_copilot_report
 from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.report import build_report
 from bundl_jax.reporting.summary import summary_table
-from bundl_jax.reporting.workdir_kind import holds_copilot
+from bundl_jax.workdir import Workdir
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if holds_copilot(args.workdir):
+    if Workdir(args.workdir).holds_copilot():
         report, summary = build_copilot_report(args.workdir), copilot_summary(args.workdir)
     else:
         report, summary = build_report(args.workdir), summary_table(args.workdir)

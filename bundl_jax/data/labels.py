@@ -21,7 +21,7 @@ _ROUNDING_S = 1e-6
 _FILE_EDGE_S = 0.01
 
 # Each takes confidences, raters x pieces. A vote is as sure as the least sure rater it needs.
-_MERGE_RULES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+MERGE_RULES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "majority": lambda opinions: np.sort(opinions, axis=0)[(len(opinions) - 1) // 2],
     "unanimous": lambda opinions: opinions.min(axis=0),
     "mean": lambda opinions: opinions.mean(axis=0),
@@ -141,13 +141,13 @@ def merge_raters(recording: Recording, rule: str) -> Recording:
     if not recording.raters:
         return recording
     by_rater = events_by_rater(recording)
-    if rule in _MERGE_RULES:
+    if rule in MERGE_RULES:
         edges, opinions = _timeline(list(by_rater.values()))
-        events = _events(edges, _MERGE_RULES[rule](opinions))
+        events = _events(edges, MERGE_RULES[rule](opinions))
     elif rule in by_rater:
         events = flatten_events(by_rater[rule])
     else:
-        raise unknown_name(f"rule or rater of {recording.name}:", rule, [*_MERGE_RULES, *by_rater])
+        raise unknown_name(f"rule or rater of {recording.name}:", rule, [*MERGE_RULES, *by_rater])
     return replace(recording, events=events, raters=())
 
 

@@ -43,6 +43,7 @@ METRIC_COLUMNS = (
     "localization_seizure_chance",
     "localization_patient",
     "localization_patient_chance",
+    "best_window_error",
 )
 
 PATIENT_COLUMNS = (
@@ -131,7 +132,18 @@ def _window_metrics(probability: Probability, is_seizure: IsSeizure) -> dict[str
         "auroc": _auroc(probability, is_seizure),
         "auprc": float(average_precision_score(is_seizure, probability)) if ranked else np.nan,
         "window_error": defined_mean(~is_correct(probability, is_seizure)),
+        "best_window_error": _best_window_error(probability, is_seizure),
     }
+
+
+def _best_window_error(probability: Probability, is_seizure: IsSeizure) -> float:
+    """At the threshold that suits these very windows best, which no mere shift can change."""
+    if not len(probability):
+        return np.nan
+    _, level = np.unique(probability, return_inverse=True)
+    # Raising the threshold past a window misses it if it is seizure, and else ends an alarm.
+    changes = np.bincount(level, np.where(is_seizure, 1, -1)).cumsum()
+    return float(((~is_seizure).sum() + min(0, changes.min())) / len(probability))
 
 
 def _szcore_metrics(

@@ -20,6 +20,7 @@ from bundl_jax.data.readers.base import raw_start
 from bundl_jax.data.recording import Event, Signal
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.events import detect_events, window_edges_s
+from bundl_jax.inference.origin import SIMULATED_ONLY, has_seen_only_simulated
 from bundl_jax.inference.saved_model import SavedModel, load_model
 from bundl_jax.models.base import OnsetEvidence
 from bundl_jax.training.prediction import WindowPredictions
@@ -106,6 +107,8 @@ def predict(
             f"{settings.window_s:g} s. Give a longer recording."
         )
     windows, warnings = _run(model, signal, name)
+    if has_seen_only_simulated(model.origin):
+        warnings.append(SIMULATED_ONLY)
     assert windows.uncertainty is not None
 
     timing = {"window_s": settings.window_s, "step_s": settings.step_s, "duration_s": duration_s}

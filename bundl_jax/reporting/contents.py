@@ -9,7 +9,7 @@ from bundl_jax.evaluation.statistics import cell_means, paired_differences
 from bundl_jax.reporting.findings import troubled_folds
 from bundl_jax.reporting.out_of_fold import OutOfFold
 from bundl_jax.reporting.quantities import CALIBRATION, HEADLINE
-from bundl_jax.reporting.study import BASELINE, COST_COLUMNS, Cell, Results, Study
+from bundl_jax.reporting.study import BAND_POWER, BASELINE, COST_COLUMNS, Cell, Results, Study
 from bundl_jax.reporting.tables import Table, estimates_table, values_table
 
 
@@ -22,6 +22,10 @@ _MEANS = {
     "thresholds": (
         "Seizures at the tuned threshold and at 0.5",
         ("threshold", *_starting("sensitivity"), *_starting("latency", "signed")),
+    ),
+    "references": (
+        "Beside untrained band power, and at the threshold that is best for the test subjects",
+        ("auroc", BAND_POWER, "window_error", "best_window_error"),
     ),
     "szcore_events": ("SzCORE event scores", _starting("szcore_event")),
     "szcore_samples": ("SzCORE sample scores", _starting("szcore_sample")),
@@ -39,7 +43,7 @@ _TRANSITION_COLUMNS = ("estimated_0_to_1", "true_0_to_1", "estimated_1_to_0", "t
 def study_tables(study: Study, analyses: Mapping[str, OutOfFold]) -> dict[str, Table]:
     """By name. A table with nothing to show has no rows."""
     results, cells = study.results, study.results.cells
-    means = cell_means(results.folds, ("threshold", "temperature", *METRIC_COLUMNS))
+    means = cell_means(results.folds, ("threshold", "temperature", *METRIC_COLUMNS, BAND_POWER))
     localized = means.loc[means["metric"].str.startswith("localization") & (means["n"] > 0), "cell"]
     means = means[~means["metric"].str.startswith("localization") | means["cell"].isin(localized)]
     tables = [estimates_table(name, text, means, cells, of) for name, (text, of) in _MEANS.items()]
@@ -62,9 +66,10 @@ def study_tables(study: Study, analyses: Mapping[str, OutOfFold]) -> dict[str, T
         values_table("problems", "Divergence and flagged thresholds", troubled_folds(study), cells),
     ]
     external = study.external
-    external_means = cell_means(external.folds, HEADLINE)
+    shown = (*HEADLINE, BAND_POWER)
+    external_means = cell_means(external.folds, shown)
     tables += [
-        estimates_table("external", _MEANS["results"][0], external_means, external.cells, HEADLINE),
+        estimates_table("external", _MEANS["results"][0], external_means, external.cells, shown),
         _differences("external_differences", external, external.baseline_pairs()),
     ]
     return {table.name: table for table in tables}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bundl_jax.reporting.out_of_fold import OutOfFold
 from bundl_jax.reporting.quantities import CALIBRATION, QUANTITIES, counted
-from bundl_jax.reporting.study import BASELINE, Cell, Study
+from bundl_jax.reporting.study import BAND_POWER, BASELINE, Cell, Study
 
 SIGNIFICANCE = 0.05
 
@@ -122,6 +122,7 @@ def cautions(study: Study, unreadable: Sequence[str]) -> list[str]:
     n_lanes = len(diverged.drop_duplicates(["cell", "repeat", "fold", "learning_rate"]))
     n_expected = len(study.results.cells) * folds.groupby(["repeat", "fold"]).ngroups
     limit = study.config.get("evaluation.max_fpr_min_per_h", 3)
+    means = finished.groupby("cell")[["auroc", BAND_POWER]].mean()
     total = f"of {counted(len(folds), 'fold')}"
     notes = [
         (len(folds) - len(finished), f"{total} diverged at every learning rate: no metrics."),
@@ -134,6 +135,10 @@ def cautions(study: Study, unreadable: Sequence[str]) -> list[str]:
         (
             finished["auroc"].isna().sum(),
             f"{total} had no AUROC, as when only one class is tested.",
+        ),
+        (
+            int((means[BAND_POWER] >= means["auroc"]).sum()),
+            f"of {counted(len(means), 'cell')} did no better in AUROC than untrained band power.",
         ),
         (n_expected - len(folds), f"of {n_expected} folds are not in results.csv yet."),
         (len(unreadable), "of the prediction files could not be read; figures leave them out."),

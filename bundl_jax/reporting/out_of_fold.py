@@ -33,6 +33,7 @@ from bundl_jax.evaluation.uncertainty_analysis import (
 )
 from bundl_jax.reporting.study import Cell, Study
 from bundl_jax.simulation.label_noise import noise_direction
+from bundl_jax.workdir import Workdir
 
 DEFERRED_SHARES = np.linspace(0, 0.5, 51)
 N_EXAMPLES = 2
@@ -85,7 +86,7 @@ def analyse_predictions(study: Study) -> tuple[dict[str, OutOfFold], list[str]]:
         folds = {}
         for fold, path in zip(rows["fold"], rows["predictions_path"], strict=True):
             try:
-                folds[fold] = load_predictions(study.workdir / path)
+                folds[fold] = load_predictions(Workdir(study.workdir).resolve(path))
             except UserError as error:
                 unreadable.append(str(error))
         folds = {fold: found for fold, found in folds.items() if found}

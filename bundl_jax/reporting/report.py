@@ -19,6 +19,7 @@ from bundl_jax.reporting.quantities import QUANTITIES
 from bundl_jax.reporting.study import BASELINE, read_study
 from bundl_jax.reporting.tables import write_tables
 from bundl_jax.storage import write_text
+from bundl_jax.workdir import AnyPath, Workdir
 
 logger = logging.getLogger(__name__)
 
@@ -31,9 +32,9 @@ TEMPLATES = jinja2.Environment(
 )
 
 
-def build_report(workdir: Path) -> Path:
+def build_report(workdir: AnyPath) -> Path:
     """Writes `tables/` and one self-contained `report.html`, whose path it returns."""
-    workdir = Path(workdir)
+    workdir = Workdir(workdir)
     study = read_study(workdir)
     analyses, unreadable = analyse_predictions(study)
     if unreadable:
@@ -47,7 +48,7 @@ def build_report(workdir: Path) -> Path:
     findings = compare_with_baseline(cells, tables["paired_differences"].data)
     findings += compare_calibration(cells, tables["calibration_effects"].data)
     page = TEMPLATES.get_template("report.html").render(
-        title=workdir.resolve().name,
+        title=workdir.name,
         study=study,
         baseline=BASELINE,
         overview=describe_study(study, analyses),
@@ -61,6 +62,6 @@ def build_report(workdir: Path) -> Path:
         pictures=pictures,
         by_setting=by_setting,
     )
-    write_tables(workdir / "tables", tables)
-    write_text(workdir / "report.html", page)
-    return workdir / "report.html"
+    write_tables(workdir.report_tables, tables)
+    write_text(workdir.report, page)
+    return workdir.report

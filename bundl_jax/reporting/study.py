@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bundl_jax.data.tables import read_table
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.metrics import METRIC_COLUMNS
 from bundl_jax.methods.label_errors import ERROR_COLUMNS, describe_errors
-from bundl_jax.reporting.workdir_kind import holds_copilot
-from bundl_jax.run_config import read_run_config
+from bundl_jax.reporting.result_tables import read_result_table
+from bundl_jax.workdir import AnyPath, Workdir
 
 BASELINE = "cel"
+BAND_POWER = "band_power_auroc"
 METHOD_ORDER = (BASELINE, "bundl", "self_adapt", "nal", "dul", "boundary", "oracle")
 
 # The axes that are meant to change calibration, with their values for an untreated network.
@@ -83,6 +82,10 @@ class Results:
     def folds_of(self, cell: Cell) -> pd.DataFrame:
         return self.folds[self.folds["cell"] == cell.id]
 
+    def band_power_auroc(self, cells: Iterable[Cell]) -> float:
+        """The untrained detector's mean over the folds of these cells; NaN where unknown."""
+        return self.folds.loc[self.folds["cell"].isin([c.id for c in cells]), BAND_POWER].mean()
+
     def learned_errors(self) -> list[tuple[Cell, str]]:
         """For each cell whose method learns how the labels err, its mean finding as a sentence."""
         means = self.folds.groupby("cell")[list(ERROR_COLUMNS)].mean().dropna(how="all")
@@ -144,34 +147,42 @@ def by_setting(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
     return groups
 
 
-def read_results(workdir: Path) -> Results:
-    if holds_copilot(workdir):
+def read_results(workdir: AnyPath) -> Results:
+    workdir = Workdir(workdir)
+    if workdir.holds_copilot():
         raise UserError(
             f"{workdir} holds the co-pilot experiment, which has no out-of-fold predictions. "
             "Give the workdir of a sweep."
         )
-    path = workdir / "results.csv"
+    path = workdir.table("results")
     results = _arrange(_read_folds(path))
     if not results.cells:
         raise UserError(f"There are no results in {path}. Give the workdir of a finished run.")
     return results
 
 
-def read_study(workdir: Path) -> Study:
+def read_study(workdir: AnyPath) -> Study:
     """`Study.config` is flat, with dotted keys such as `cv.folds`."""
+    workdir = Workdir(workdir)
     results = read_results(workdir)
-    stored = read_run_config(workdir)
-    external = _read_folds(workdir / "external_results.csv", "dataset")
+    stored = workdir.read_config()
+    external = _read_folds(workdir.table("external_results"), "dataset")
     # A model is scored on each dataset, so each is a setting of its own.
     external["cell"] = [f"{row.cell}@{row.dataset}" for row in external.itertuples()]
+    history = read_result_table(
+        workdir.table("history"),
+        required=[*_HISTORY_TEXTS, *_HISTORY_NUMBERS],
+        numbers=_HISTORY_NUMBERS,
+        is_long=True,
+    )
     return Study(
-        workdir=workdir,
+        workdir=workdir.root,
         config=stored["config"],
         packages=stored.get("packages", {}),
         results=results,
         external=_arrange(external, "dataset"),
-        history=_read_history(workdir / "history.csv"),
-        costs=_read_costs(workdir / "costs.csv"),
+        history=history.assign(diverged=_is_true(history["diverged"])),
+        costs=read_result_table(workdir.table("costs"), required=["cell"], numbers=COST_COLUMNS),
     )
 
 
@@ -183,46 +194,14 @@ def _is_true(texts: pd.Series) -> pd.Series:
     return texts.str.lower().isin(["true", "1", "1.0"])
 
 
-def _with_numbers(path: Path, table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Turns these columns from text to numbers. An absent column or empty value is NaN."""
-    columns = {}
-    for name in names:
-        texts = table[name] if name in table else [""] * len(table)
-        try:
-            columns[name] = np.array([float(text or "nan") for text in texts])
-        except ValueError as error:
-            raise UserError(f"{path}, column {name!r}: {error}. Restore the file.") from None
-    return table.assign(**columns)
-
-
-def _read_costs(path: Path) -> pd.DataFrame:
-    table = read_table(path, ["cell"]) if path.exists() else pd.DataFrame(columns=["cell"])
-    return _with_numbers(path, table, COST_COLUMNS)
-
-
-def _read_history(path: Path) -> pd.DataFrame:
-    columns = [*_HISTORY_TEXTS, *_HISTORY_NUMBERS]
-    table = pd.DataFrame(columns=columns, dtype=str)
-    if path.exists():
-        try:
-            # Not read_table: a full study has more epochs than its limit allows rows.
-            table = pd.read_csv(path, usecols=columns, dtype=str, na_filter=False)
-        except ValueError as error:
-            raise UserError(f"Cannot read {path}: {error}. Restore the file.") from None
-    return _with_numbers(path, table, _HISTORY_NUMBERS).assign(diverged=_is_true(table["diverged"]))
-
-
 def _read_folds(path: Path, *further_keys: str) -> pd.DataFrame:
     split = ["repeat", "fold"]
-    required = [*_CELL_COLUMNS, *split, "status", *further_keys]
-    table = read_table(path, required) if path.exists() else pd.DataFrame(columns=required)
-    folds = _with_numbers(path, table, [*split, *_RESULT_NUMBERS, *ERROR_COLUMNS])
-    unclear = folds.duplicated(["cell", *split, *further_keys]) | folds[split].isna().any(axis=1)
-    if unclear.any():
-        raise UserError(
-            f"{path}, row {unclear.idxmax()}: its cell, repeat and fold are empty or occur "
-            "twice. Remove the row, or run the experiment again."
-        )
+    folds = read_result_table(
+        path,
+        keys=["cell", *split, *further_keys],
+        required=[*_CELL_COLUMNS[1:], "status"],
+        numbers=[*split, *_RESULT_NUMBERS, *ERROR_COLUMNS, BAND_POWER],
+    )
     foreign = ~folds["status"].isin(["ok", "diverged"])
     if foreign.any():
         row = foreign.idxmax()

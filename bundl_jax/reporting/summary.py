@@ -1,6 +1,6 @@
 """The short comparison that a run prints."""
 
-from pathlib import Path
+import math
 
 from rich import box
 from rich.padding import Padding
@@ -9,6 +9,7 @@ from rich.text import Text
 
 from bundl_jax.reporting.quantities import QUANTITIES, counted
 from bundl_jax.reporting.study import by_setting, read_results
+from bundl_jax.workdir import AnyPath
 
 _HEADERS = {
     "auroc": "AUROC",
@@ -28,9 +29,9 @@ _CALIBRATION_HEADERS = {
 }
 
 
-def summary_table(workdir: Path) -> Table:
+def summary_table(workdir: AnyPath) -> Table:
     """Each cell's means over its folds, in 80 columns."""
-    results = read_results(Path(workdir))
+    results = read_results(workdir)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
     headers, width = (_CALIBRATION_HEADERS, 42) if results.calibration_pairs() else (_HEADERS, 27)
     table.add_column("Method", overflow="fold", max_width=width)
@@ -42,6 +43,9 @@ def summary_table(workdir: Path) -> Table:
         for cell in cells:
             values = (QUANTITIES[name].text(means.at[cell.id, name]) for name in headers)
             table.add_row(Padding(Text(cell.variant), (0, 0, 0, 2)), *values)
+        if not math.isnan(untrained := results.band_power_auroc(cells)):
+            name = Padding(Text("band power, untrained"), (0, 0, 0, 2))
+            table.add_row(name, QUANTITIES["auroc"].text(untrained), style="dim")
 
     n_splits = results.folds.groupby(["repeat", "fold"]).ngroups
     notes = [f"Means over {counted(n_splits, 'fold')}; the report has the intervals."]

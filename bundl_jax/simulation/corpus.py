@@ -21,6 +21,7 @@ from bundl_jax.storage import stable_seed
 # Raise it with any change to the samples, so that caches of the old ones are not used.
 _SIMULATOR_VERSION = 1
 _SNR_RANGES_DB = {"high": (3.1, 6.0), "medium": (0.92, 3.1), "low": (-1.6, 0.92)}
+SNR_LEVELS = tuple(_SNR_RANGES_DB)
 _SHORTEST_DURATION_S = 30.0
 _DISCHARGE_MOMENT_AM = 1e-6
 _AMPLIFIER_NOISE_V = 1e-6

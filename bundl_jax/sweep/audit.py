@@ -12,8 +12,9 @@ from bundl_jax.errors import UserError, look_up
 from bundl_jax.evaluation.predictions import RecordingPrediction, load_predictions
 from bundl_jax.reporting.study import read_results
 from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.fields import read_fields
 from bundl_jax.sweep.grid import Cell, expand
-from bundl_jax.sweep.workdir import read_settings
+from bundl_jax.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
@@ -21,14 +22,14 @@ logger = logging.getLogger(__name__)
 PREFERRED_METHODS = ("boundary", "bundl")
 
 
-def choose_cell(workdir: Path, name: str = "") -> Cell:
+def choose_cell(workdir: Workdir, name: str = "") -> Cell:
     """The named cell, or the one best suited to an audit. None that saw clean labels."""
     folds = read_results(workdir).folds
     finished = set(folds.loc[folds["status"] == "ok", "cell"])
     cells = {
         cell.id: cell
-        for cell in expand(read_settings(workdir))
-        if cell.id in finished and not any(stage.clean_labels for stage in cell.stages)
+        for cell in expand(read_fields(workdir))
+        if cell.id in finished and not cell.uses_clean_labels
     }
     if not cells:
         raise UserError(f"{workdir} has no finished cell that learned from the given labels.")
@@ -41,13 +42,13 @@ def choose_cell(workdir: Path, name: str = "") -> Cell:
     return chosen
 
 
-def out_of_fold_predictions(workdir: Path, cell: Cell) -> list[RecordingPrediction]:
+def out_of_fold_predictions(workdir: Workdir, cell: Cell) -> list[RecordingPrediction]:
     """For each recording, the mean over the repeats of what was predicted while it was tested."""
     folds = read_results(workdir).folds
     folds = folds[(folds["cell"] == cell.id) & (folds["status"] == "ok")]
     repeats: dict[str, list[RecordingPrediction]] = defaultdict(list)
     for path in folds["predictions_path"]:
-        for prediction in load_predictions(workdir / path):
+        for prediction in load_predictions(workdir.resolve(path)):
             repeats[prediction.name].append(prediction)
     return [
         replace(
@@ -69,13 +70,15 @@ def labelled_recordings(
     Args:
         root: Where the corpus is now.
     """
-    settings = {**cell.settings, **({"data.root": str(root)} if root else {})}
+    settings = cell.settings
+    if root:
+        settings = replace(settings, data=replace(settings.data, root=str(root)))
     try:
         recordings = {r.name: r for r in Data(settings).labelled(cell.noise)}
     except UserError as error:
         if root:
             raise
-        if cell.settings["data.crop_s"]:
+        if settings.data.crop_s:
             raise UserError(f"{error} If the corpus has moved, give --root.") from None
         logger.warning("The page will show no EEG; give --root if the corpus has moved. %s", error)
         recordings = {

@@ -2,33 +2,47 @@
 
 import functools
 import logging
-from collections.abc import Sequence
-from dataclasses import asdict, fields
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Float
 
 from bundl_jax.data.batches import Labelling, WindowStore, label_windows
 from bundl_jax.data.cache import prepare
-from bundl_jax.data.datasets import DATASETS, ReadOptions, read_corpus
-from bundl_jax.data.labels import merge_raters, undisputed_windows
+from bundl_jax.data.datasets import DATASETS, read_corpus
+from bundl_jax.data.labels import MERGE_RULES, merge_raters, undisputed_windows
 from bundl_jax.data.montages import MONTAGES, check_transfer
-from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Corpus, Recording
 from bundl_jax.data.selection import select
 from bundl_jax.data.signals import IMPLAUSIBLE_AMPLITUDE
 from bundl_jax.data.splits import Split, make_splits
 from bundl_jax.errors import UserError, require_choice
+from bundl_jax.evaluation.band_power import band_power
+from bundl_jax.simulation import SIMULATED
+from bundl_jax.simulation.clinical import simulate_clinical
 from bundl_jax.simulation.corpus import simulate_corpus
 from bundl_jax.simulation.intracranial import simulate_intracranial
 from bundl_jax.simulation.label_noise import add_label_noise
 from bundl_jax.storage import fingerprint
-from bundl_jax.sweep.configs.base import SIMULATED
-from bundl_jax.sweep.settings import Settings, section
+from bundl_jax.sweep.digests import label_digest, signal_digests
+from bundl_jax.sweep.settings import GIVEN_RECORDINGS, CorpusSettings, DataSettings, Settings
 
 logger = logging.getLogger(__name__)
 
-
+_SIZE = ("subjects", "recordings_per_subject", "duration_s")
+# The `data.*` fields that each simulator takes.
+SIMULATOR_FIELDS = {
+    "simulated": (*_SIZE, "snr", "forward"),
+    "simulated_clinical": (*_SIZE, "seizure_free_share", "seizure_free_duration_s"),
+    "simulated_intracranial": _SIZE,
+}
+_SIMULATORS: dict[str, Callable[..., Corpus]] = {
+    "simulated": simulate_corpus,
+    "simulated_clinical": simulate_clinical,
+    "simulated_intracranial": lambda cache_dir, **size: simulate_intracranial(**size),
+}
 _WARNINGS_AT_EACH_END = 6
 
 
@@ -37,20 +51,40 @@ class Data:
 
     Args:
         part: The config section that names the corpus: `data`, or `external`.
+        corpus: Takes the place of the one that the settings name.
+        crop_statistics: Whether a crop is clipped and scaled by itself, and not as its whole file.
     """
 
-    def __init__(self, settings: Settings, part: str = "data") -> None:
-        self.settings = settings
-        self.preprocessing = Preprocessing(**section(settings, "preprocessing"))
-        corpus = _read(settings, part)
+    def __init__(
+        self,
+        settings: CorpusSettings,
+        part: str = "data",
+        *,
+        corpus: Corpus | None = None,
+        crop_statistics: bool = False,
+    ) -> None:
+        self.settings, self.preprocessing = settings, settings.preprocessing
+        self.cache_dir = Path(settings.data.cache_dir)
+        self.crop_statistics = crop_statistics
+        own = _section(settings, part)
+        corpus = select(
+            corpus or read(settings, part),
+            seizure_free=own.seizure_free,
+            crop_s=own.crop_s,
+            seed=settings.seed,
+        )
         self.name, self.recordings = corpus.name, corpus.recordings
         _warn(corpus.warnings)
-        self._opinions = [merge_raters(r, settings["data.raters"]) for r in self.recordings]
+        if part == "data":
+            raters = sorted({rater for r in self.recordings for rater in r.raters})
+            require_choice("data.raters", settings.data.raters, [*MERGE_RULES, *raters])
+        self._opinions = [merge_raters(r, settings.data.raters) for r in self.recordings]
         self._labellings: dict[tuple[str, float], Labelling] = {}
+        self._band_powers: dict[int, Float[np.ndarray, "windows"]] = {}
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """Changes with the recordings that there are, and with their labels."""
+        """Changes with the recordings that there are, and with their events."""
         return fingerprint(
             [
                 (r.name, r.subject, r.duration_s, r.onset_channels, [asdict(e) for e in r.events])
@@ -58,8 +92,34 @@ class Data:
             ]
         )
 
+    @functools.cached_property
+    def label_digests(self) -> dict[str, str]:
+        """By recording."""
+        undisputed_only = self.settings.data.undisputed_only
+        return {
+            merged.name: label_digest(merged, unmerged if undisputed_only else None)
+            for merged, unmerged in zip(self._opinions, self.recordings, strict=True)
+        }
+
+    @functools.cached_property
+    def signal_digests(self) -> dict[str, str]:
+        """By recording. The first time, it reads every file through."""
+        return signal_digests(self.recordings, self.cache_dir)
+
+    @functools.cached_property
+    def digests(self) -> dict[str, str]:
+        """Of all its signals, and of all its labels."""
+        return {
+            "signals": fingerprint(self.signal_digests),
+            "labels": fingerprint(self.label_digests),
+        }
+
+    @property
+    def subjects(self) -> list[str]:
+        return sorted({recording.subject for recording in self.recordings})
+
     def splits(self, settings: Settings) -> list[Split]:
-        return make_splits(self.recordings, seed=settings["seed"], **section(settings, "cv"))
+        return make_splits(self.recordings, seed=settings.seed, **asdict(settings.cv))
 
     def count_windows(self, subjects: Sequence[str] | None = None) -> int:
         chosen = [r for r in self.recordings if subjects is None or r.subject in subjects]
@@ -67,8 +127,12 @@ class Data:
 
     @functools.cached_property
     def store(self) -> WindowStore:
-        cache_dir = Path(self.settings["data.cache_dir"])
-        prepared = prepare(self.recordings, self.preprocessing, cache_dir)
+        prepared = prepare(
+            self.recordings,
+            self.preprocessing,
+            self.cache_dir,
+            crop_statistics=self.crop_statistics,
+        )
         found = [f"{p.recording.name}: {text}" for p in prepared for text in p.warnings]
         # A wrong scale goes first, so that abridging does not hide it.
         _warn(sorted(found, key=lambda warning: IMPLAUSIBLE_AMPLITUDE not in warning))
@@ -78,7 +142,7 @@ class Data:
 
     def labelled(self, noise: str) -> list[Recording]:
         """The recordings with the one opinion that is trained on."""
-        return [add_label_noise(r, noise, self.settings["seed"]) for r in self._opinions]
+        return [add_label_noise(r, noise, self.settings.seed) for r in self._opinions]
 
     def labelling(self, noise: str, margin_s: float) -> Labelling:
         if (noise, margin_s) not in self._labellings:
@@ -87,9 +151,14 @@ class Data:
             )
         return self._labellings[noise, margin_s]
 
+    def band_power(self, recording: int) -> Float[np.ndarray, "windows"]:
+        if recording not in self._band_powers:
+            self._band_powers[recording] = band_power(self.store.prepared[recording])
+        return self._band_powers[recording]
+
     @functools.cached_property
     def _scored(self) -> np.ndarray:
-        if not self.settings["data.undisputed_only"]:
+        if not self.settings.data.undisputed_only:
             return np.ones(len(self.store), bool)
         timing = self.preprocessing.window_s, self.preprocessing.step_s
         return np.concatenate(
@@ -97,37 +166,41 @@ class Data:
         )
 
 
-def _read(settings: Settings, part: str) -> Corpus:
-    own = section(settings, part)
-    dataset, seed = own["dataset"], settings["seed"]
+def read(settings: CorpusSettings, part: str = "data") -> Corpus:
+    """All recordings of the corpus that a section of the settings names."""
+    own = _section(settings, part)
+    dataset = own.dataset
+    if dataset == GIVEN_RECORDINGS:
+        raise UserError("Its recordings were handed over in Python, and lie in no data.root.")
     require_choice(f"{part}.dataset", dataset, [*DATASETS, *SIMULATED * (part == "data")])
-    if dataset in SIMULATED and own["root"]:
-        raise UserError("data.root is set, but this config simulates its EEG. Use a corpus's.")
-    if dataset == "simulated_intracranial":
-        size = {k: own[k] for k in ("subjects", "recordings_per_subject", "duration_s")}
-        corpus = simulate_intracranial(seed=seed, **size)
-    elif dataset == "simulated":
-        corpus = simulate_corpus(
-            own["subjects"],
-            seed=seed,
-            cache_dir=Path(own["cache_dir"]),
-            **{k: own[k] for k in ("snr", "recordings_per_subject", "duration_s", "forward")},
+    if dataset in SIMULATED:
+        if own.root:
+            raise UserError("data.root is set, but this config simulates its EEG. Use a corpus's.")
+        return simulate(own, settings.seed)
+    entry = DATASETS[dataset]
+    if not own.root:
+        source = f" It is published at {entry.published_at}" if entry.published_at else ""
+        raise UserError(
+            f"Where is the {dataset} data? Set --config.{part}.root=DIR, or put it in "
+            f"$BUNDL_DATA/{dataset}.{source}"
         )
-    else:
-        entry = DATASETS[dataset]
-        if not own["root"]:
-            source = f" It is published at {entry.published_at}" if entry.published_at else ""
-            raise UserError(
-                f"Where is the {dataset} data? Set --config.{part}.root=DIR, or put it in "
-                f"$BUNDL_DATA/{dataset}.{source}"
-            )
-        montage = settings["preprocessing.montage"]
-        # Whether other montages fit is up to the files, which say so when they are opened.
-        if part == "external" and montage in MONTAGES:
-            check_transfer(montage, entry.montage)
-        options = {f.name: own[f.name] for f in fields(ReadOptions) if f.name in own}
-        corpus = read_corpus(Path(own["root"]), dataset, ReadOptions(**options))
-    return select(corpus, seizure_free=own["seizure_free"], crop_s=own["crop_s"], seed=seed)
+    montage = settings.preprocessing.montage
+    # Whether other montages fit is up to the files, which say so when they are opened.
+    if part == "external" and montage in MONTAGES:
+        check_transfer(montage, entry.montage)
+    return read_corpus(Path(own.root), dataset, own)
+
+
+def simulate(data: DataSettings, seed: int) -> Corpus:
+    arguments = {name: getattr(data, name) for name in SIMULATOR_FIELDS[data.dataset]}
+    return _SIMULATORS[data.dataset](seed=seed, cache_dir=Path(data.cache_dir), **arguments)
+
+
+def _section(settings: CorpusSettings, part: str) -> DataSettings:
+    if part == "data":
+        return settings.data
+    assert isinstance(settings, Settings)
+    return replace(DataSettings(), **asdict(settings.external))
 
 
 def _warn(warnings: Sequence[str]) -> None:

@@ -9,12 +9,13 @@ from tensorboardX.summary import scalar
 
 from bundl_jax.storage import remove
 from bundl_jax.training.progress import Progress
+from bundl_jax.workdir import Workdir
 
 
 class Curves:
     """One TensorBoard run per lane, under `workdir/tensorboard`."""
 
-    def __init__(self, workdir: Path) -> None:
+    def __init__(self, workdir: Workdir) -> None:
         self._workdir = workdir
         self._writers: dict[Path, EventsWriter] = {}
 
@@ -23,9 +24,7 @@ class Curves:
         first = history.epochs - 1
         if lane.folder not in self._writers:
             # Start afresh, so that the epochs that a kill made us repeat appear once.
-            folder = (
-                self._workdir / "tensorboard" / lane.folder.relative_to(self._workdir / "lanes")
-            )
+            folder = self._workdir.curves(lane.folder)
             remove(folder)
             folder.mkdir(parents=True)
             self._writers[lane.folder], first = EventsWriter(str(folder / "events")), 0

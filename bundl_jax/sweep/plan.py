@@ -1,7 +1,7 @@
 """What a sweep would do, worked out from the annotations alone: `--dry_run`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +16,9 @@ from bundl_jax.methods.cross_entropy import Pretrain
 from bundl_jax.methods.localization import Localize
 from bundl_jax.models import Architecture
 from bundl_jax.sweep.corpus import Data
-from bundl_jax.sweep.grid import Cell, learning_rates
+from bundl_jax.sweep.folds import Fold, by_cell
+from bundl_jax.sweep.grid import Cell
+from bundl_jax.training.settings import TrainSettings
 
 TEN_MINUTES_S = 600
 
@@ -32,40 +34,48 @@ class _Work(NamedTuple):
 
 
 def epoch_flops(
-    architecture: Architecture, stage: Stage, data: Data, split: Split
+    architecture: Architecture, stage: Stage, data: Data, split: Split, train: TrainSettings
 ) -> Float[np.ndarray, "2"]:
-    """Executed and textbook, for one pass over all of a split's training windows."""
+    """Executed and textbook, for one pass over a split's training windows or `min_epoch_steps`."""
     windows = max(1, data.preprocessing.count_windows(TEN_MINUTES_S))
     cost = step_cost(architecture, stage, windows)
-    return np.array([cost.executed, cost.textbook]) / windows * data.count_windows(split.train)
+    longest = data.preprocessing.count_windows(max(r.duration_s for r in data.recordings))
+    least = train.min_epoch_steps * train.batch_size * min(train.sequence_windows, longest)
+    seen = max(data.count_windows(split.train), least)
+    return np.array([cost.executed, cost.textbook]) / windows * seen
 
 
-def describe_plan(cells: Sequence[Cell], corpora: Mapping[str, Data]) -> str:
+def describe_plan(folds: Sequence[Fold]) -> str:
     lines, seen = [], set()
-    flops, lanes, folds, weight_bytes = np.zeros(2), 0, 0, 0
-    for cell in cells:
-        data = corpora[cell.data_id]
-        splits, work = data.splits(cell.settings), list(_work(cell))
+    flops, lanes, weight_bytes = np.zeros(2), 0, 0
+    for cell, own in by_cell(folds).items():
+        data, work = own[0].data, list(_work(cell))
         stages = ", ".join(f"{w.stage.name} {w.lanes} x {w.epochs}" for w in work)
-        lines.append(f"  {cell.id}: {len(splits)} folds; {stages}")
-        model_bytes = 4 * cell.architecture.count_parameters() * len(splits)
-        folds, weight_bytes = folds + len(splits), weight_bytes + model_bytes
+        what = f"{len(own)} folds" if own[0].split.test else "the final model"
+        lines.append(f"  {cell.id}: {what}; {stages}")
+        model_bytes = 4 * cell.architecture.count_parameters() * len(own)
+        weight_bytes += model_bytes
         for item in work:
             if item.owner not in seen:
                 seen.add(item.owner)
-                lanes += item.lanes * len(splits)
+                lanes += item.lanes * len(own)
                 weight_bytes += item.lanes * model_bytes
-                for split in splits:
-                    per_epoch = epoch_flops(item.architecture, item.stage, data, split)
+                for fold in own:
+                    per_epoch = epoch_flops(
+                        item.architecture, item.stage, data, fold.split, cell.train
+                    )
                     flops += item.lanes * item.epochs * per_epoch
-    cache_bytes = sum(map(_cache_bytes, corpora.values()))
+    corpora = dict.fromkeys(fold.data for fold in folds)
+    starts = dict.fromkeys(fold.start for fold in folds if fold.start)
+    cache_bytes = sum(map(_cache_bytes, corpora))
     devices = jax.devices()
     return "\n".join(
         [
-            *(f"Data: {_describe(data)}" for data in corpora.values()),
-            f"Cells: {len(cells)}, with their stages as lanes per fold x epochs",
+            *(f"Data: {_describe(data)}" for data in corpora),
+            *(f"Start: {start.describe()}" for start in starts),
+            f"Cells: {len(lines)}, with their stages as lanes per fold x epochs",
             *lines,
-            f"Folds: {folds} in all; lanes: {lanes}, counting shared ones once",
+            f"Folds: {len(folds)} in all; lanes: {lanes}, counting shared ones once",
             f"Devices: {len(devices)} x {devices[0].device_kind} on {jax.process_count()} host(s)",
             f"FLOPs: at most {flops[0] / 1e12:,.1f} TFLOPs in training steps "
             f"(textbook: {flops[1] / 1e12:,.1f})",
@@ -83,12 +93,12 @@ def _work(cell: Cell) -> Iterator[_Work]:
         if peers := len(stage.peer_seeds):
             owner = f"{cell.pretraining_id}/peers"
             yield _Work(owner, architecture, Pretrain(), peers, train.pretrain_epochs)
-        rates = len(learning_rates(cell.settings))
+        rates = len(cell.settings.grid.learning_rate)
         yield _Work(f"{cell.training_id}/{stage.name}", architecture, stage, rates, train.epochs)
     if cell.localizes:
         localizer, epochs = (
             replace(architecture, localize=True),
-            cell.settings["localization.epochs"],
+            cell.settings.localization.epochs,
         )
         yield _Work(f"{cell.id}/localize", localizer, Localize(), 1, epochs)
 
@@ -102,8 +112,7 @@ def _cache_bytes(data: Data) -> float:
 
 
 def _describe(data: Data) -> str:
-    subjects = len({recording.subject for recording in data.recordings})
     return (
-        f"{data.name}, {subjects} subjects, {len(data.recordings)} recordings, "
+        f"{data.name}, {len(data.subjects)} subjects, {len(data.recordings)} recordings, "
         f"{_seconds(data) / 3600:.1f} h"
     )

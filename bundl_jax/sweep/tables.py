@@ -9,29 +9,30 @@ import pandas as pd
 from bundl_jax.data.tables import write_table
 from bundl_jax.evaluation.costs import inference_flops, step_cost
 from bundl_jax.evaluation.metrics import METRIC_COLUMNS
-from bundl_jax.sweep.folds import Fold
-from bundl_jax.sweep.grid import further_axes
+from bundl_jax.sweep.folds import Fold, by_cell
 from bundl_jax.sweep.plan import TEN_MINUTES_S, epoch_flops
-from bundl_jax.sweep.scoring import read_scores, scores_path
+from bundl_jax.sweep.results import read_result
+from bundl_jax.sweep.scoring import scores_path
 from bundl_jax.training.lane import Lane
 from bundl_jax.training.progress import final_history
 from bundl_jax.training.trainer import with_prerequisites
+from bundl_jax.workdir import Workdir
 
 _CHOICES = ("learning_rate", "validation_loss", "threshold", "threshold_flagged", "temperature")
+_SCORES = (*METRIC_COLUMNS, "band_power_auroc")
 _LAST = ("test_subjects", "model_path", "predictions_path")
 
 
-def write_tables(workdir: Path, folds: Sequence[Fold]) -> pd.DataFrame:
+def write_tables(workdir: Workdir, folds: Sequence[Fold]) -> pd.DataFrame:
     """Returns the results."""
-    write_table(workdir / "history.csv", pd.DataFrame([r for f in folds for r in _history(f)]))
-    by_cell: dict[str, list[Fold]] = {}
-    for fold in folds:
-        by_cell.setdefault(fold.cell.id, []).append(fold)
-    write_table(workdir / "costs.csv", pd.DataFrame(map(_costs, by_cell.values())))
+    write_table(workdir.table("history"), pd.DataFrame([r for f in folds for r in _history(f)]))
+    write_table(workdir.table("costs"), pd.DataFrame(map(_costs, by_cell(folds).values())))
     if external := _external_rows(workdir, folds):
-        write_table(workdir / "external_results.csv", _in_order(external, folds))
+        write_table(workdir.table("external_results"), _in_order(external, folds))
+    else:
+        workdir.table("external_results").unlink(missing_ok=True)
     results = _in_order([_row(fold, scores_path(fold)) for fold in folds], folds)
-    write_table(workdir / "results.csv", results)
+    write_table(workdir.table("results"), results)
     return results
 
 
@@ -40,26 +41,26 @@ def _row(fold: Fold, scores: Path) -> dict[str, Any]:
     names = {"cell": cell.id, "model": cell.model, "method": cell.method, "noise": cell.noise}
     axes = {name: str(value) for name, value in cell.axes.items()}
     where = {"repeat": split.repeat, "fold": split.fold, "test_subjects": ";".join(split.test)}
-    return names | axes | where | read_scores(scores)
+    return names | axes | where | dict(read_result(scores).scores)
 
 
 def _in_order(rows: list[dict[str, Any]], folds: Sequence[Fold]) -> pd.DataFrame:
-    axes = further_axes(folds[0].cell.settings)
+    axes = folds[0].cell.settings.grid.further
     first = ["cell", "model", "method", "noise", *axes, "repeat", "fold", "status", *_CHOICES]
     table = pd.DataFrame(rows)
-    further = [name for name in table if name not in (*first, *METRIC_COLUMNS, *_LAST)]
-    return table.reindex(columns=[*first, *METRIC_COLUMNS, *further, *_LAST])
+    further = [name for name in table if name not in (*first, *_SCORES, *_LAST)]
+    return table.reindex(columns=[*first, *_SCORES, *further, *_LAST])
 
 
-def _external_rows(workdir: Path, folds: Sequence[Fold]) -> list[dict[str, Any]]:
+def _external_rows(workdir: Workdir, folds: Sequence[Fold]) -> list[dict[str, Any]]:
     """Of every corpus that this workdir's models were ever scored on."""
-    folders = sorted(workdir.glob("external/*"))
-    datasets = [folder.name.rpartition("-")[0] for folder in folders]
+    corpora = workdir.external_corpora()
+    datasets = [name.rpartition("-")[0] for name in corpora]
     return [
-        {**_row(fold, path), "dataset": dataset if datasets.count(dataset) == 1 else folder.name}
-        for folder, dataset in zip(folders, datasets, strict=True)
+        {**_row(fold, path), "dataset": dataset if datasets.count(dataset) == 1 else name}
+        for name, dataset in zip(corpora, datasets, strict=True)
         for fold in folds
-        if (path := folder / fold.output("", ".json")).exists()
+        if (path := workdir.scores(*fold.result(), name)).exists()
     ]
 
 
@@ -90,7 +91,8 @@ def _costs(folds: Sequence[Fold]) -> dict[str, Any]:
     ends = [lane for fold in folds for lane in (*fold.candidates, fold.final)]
     lanes: list[Lane] = [lane for generation in with_prerequisites(ends) for lane in generation]
     executed, textbook = sum(
-        final_history(lane).epochs * epoch_flops(lane.architecture, lane.stage, data, lane.split)
+        final_history(lane).epochs
+        * epoch_flops(lane.architecture, lane.stage, data, lane.split, lane.settings)
         for lane in lanes
     )  # type: ignore[misc]
     step = step_cost(cell.architecture, cell.stages[-1], windows)

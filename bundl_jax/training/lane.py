@@ -1,6 +1,7 @@
 """A lane, the unit of parallel work: one stage of one fold at one learning rate."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from bundl_jax.data.splits import Split
 from bundl_jax.errors import UserError
 from bundl_jax.methods.base import Batch, Stage
 from bundl_jax.models import Architecture
+from bundl_jax.models.base import Variables
 from bundl_jax.training.settings import TrainSettings
 from bundl_jax.training.step import Control, Program
 
@@ -36,6 +38,7 @@ class Lane:
         seed: Of its batch order and dropout, and of whatever weights it does not inherit.
         parent: The lane whose best weights it starts from.
         peers: The lanes that `Stage.peer_seeds` asks for.
+        first_weights: Gives the weights that it starts from if it has no parent; None for fresh.
     """
 
     folder: Path
@@ -51,6 +54,7 @@ class Lane:
     split: Split
     parent: "Lane | None" = None
     peers: tuple["Lane", ...] = ()
+    first_weights: Callable[[], Variables] | None = None
 
     @property
     def needs(self) -> tuple["Lane", ...]:

@@ -14,8 +14,10 @@ from bundl_jax.training.step import initial_state
 
 
 def start_lane(data: LaneData) -> Progress:
-    """Its parent's best weights, and fresh ones for whatever the parent lacks."""
+    """Its parent's best weights or its `first_weights`, and fresh ones for whatever those lack."""
     lane = data.lane
+    if lane.parent is None and lane.first_weights:
+        return Progress(lane, state_from(data, lane.first_weights(), {}))
     inherited = final_weights(lane.parent) if lane.parent else {"variables": {}, "extra": {}}
     variables = inherited["variables"]
     if lane.parent is None or lane.parent.architecture != lane.architecture:

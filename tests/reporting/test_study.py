@@ -88,7 +88,7 @@ def test_the_summary_of_many_cells_fits_80_columns(tmp_path):
     ("change", "message"),
     [
         (lambda table: table.drop(columns="method"), "no column 'method'"),
-        (lambda table: table.assign(auroc="high"), "column 'auroc'.*'high'"),
+        (lambda table: table.assign(auroc="high"), "row 2: auroc is 'high'"),
         (lambda table: table.assign(cell="same"), "row 3.*twice"),
         (lambda table: table.assign(status=["ok", "Total"]), "row 3.*'Total'"),
         (lambda table: table.head(0), "no results"),
@@ -102,6 +102,6 @@ def test_damaged_results_are_refused(tmp_path, change, message):
 
 
 def test_a_newer_workdir_is_refused(tmp_path):
-    (tmp_path / "config.json").write_text('{"format_version": 2}')
+    (tmp_path / "config.json").write_text('{"format_version": 3}')
     with pytest.raises(UserError, match="Upgrade"):
         read_study(write_results(tmp_path, grid()))

@@ -7,17 +7,20 @@ import pytest
 from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.evaluation.predictions import load_predictions
 from bundl_jax.inference import load_model
+from bundl_jax.sweep.config_files import load_fields
 from bundl_jax.sweep.cross_validation import Sweep
 from bundl_jax.sweep.grid import expand
-from bundl_jax.sweep.settings import load_settings
 from bundl_jax.training.lane import LaneData
+from bundl_jax.workdir import Workdir
 from experiments.run import main
 from tests.support.corpora import write_eeg, write_helsinki, write_tusz
 
 
 def folds_of(config, root):
     """Those of the full protocol's first cell; nothing is trained."""
-    sweep = Sweep(load_settings(f"configs/{config}.py", [("data.root", str(root))]), root / "run")
+    sweep = Sweep(
+        load_fields(f"configs/{config}.py", [("data.root", str(root))]), Workdir(root / "run")
+    )
     return [fold for fold in sweep.folds if fold.cell is sweep.cells[0]]
 
 
@@ -46,7 +49,7 @@ def run_quickly(config, root, *settings):
 
 @pytest.mark.parametrize("config", ["neonatal", "adult", "calibration_simulated"])
 def test_six_ways_of_predicting_come_from_two_trainings(config):
-    cells = expand(load_settings(f"configs/{config}.py"))
+    cells = expand(load_fields(f"configs/{config}.py"))
     assert (len(cells), len({cell.training_id for cell in cells})) == (6, 2)
     averaged = [cell for cell in cells if cell.settings["evaluation.average_samples"]]
     assert [cell.architecture.dropout for cell in averaged] == [0.1, 0.1]

@@ -72,7 +72,7 @@ def test_a_sweep_writes_what_it_promises(tmp_path, capsys):
     curves = [path.read_bytes() for path in tmp_path.glob("tensorboard/*/*/*/events*")]
     assert sum(curve.count(b"loss/validation") for curve in curves) == 3 * (2 + 4 * 3)
     stored = json.loads((tmp_path / "config.json").read_text())
-    assert stored["format_version"] == 1 and "jax" in stored["packages"]
+    assert stored["format_version"] == 2 and "jax" in stored["packages"]
     with open_page(tmp_path / "report.html") as page:
         assert "bundl" in page.inner_text("body")
 

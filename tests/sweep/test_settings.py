@@ -4,9 +4,10 @@ import pytest
 
 import experiments
 from bundl_jax.errors import UserError
+from bundl_jax.sweep.config_files import load_fields
 from bundl_jax.sweep.configs.study import PARTS
+from bundl_jax.sweep.fields import DEFAULTS
 from bundl_jax.sweep.grid import expand
-from bundl_jax.sweep.settings import DEFAULTS, load_settings
 
 CONFIGS = sorted(
     path.stem
@@ -17,7 +18,7 @@ CONFIGS = sorted(
 
 def load(config="simulated.py:quick", **overrides):
     pairs = [(name.replace("__", "."), text) for name, text in overrides.items()]
-    return load_settings(f"configs/{config}", pairs)
+    return load_fields(f"configs/{config}", pairs)
 
 
 def ids(**overrides):
@@ -89,7 +90,9 @@ def test_a_wrong_setting_is_named(field, text, message):
         expand(load(**{field: text}))
 
 
-def test_oracle_needs_simulated_data():
+def test_oracle_needs_simulated_data_or_planted_noise():
+    cells = expand(load("chbmit.py:quick", grid__method="cel,oracle", grid__noise="none,rand"))
+    assert [cell.id for cell in cells if cell.method == "oracle"] == ["deepsoz-oracle-rand"]
     with pytest.raises(UserError, match="clean labels"):
         expand(load("chbmit.py:quick", grid__method="oracle"))
 
@@ -109,7 +112,7 @@ def test_oracle_needs_simulated_data():
 def test_a_users_broken_config_is_named(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(UserError, match=message):
-        load_settings(str(tmp_path / "mine.py"))
+        load_fields(str(tmp_path / "mine.py"))
 
 
 def test_a_missing_config_or_variant_lists_the_known_ones():

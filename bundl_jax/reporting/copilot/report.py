@@ -16,13 +16,14 @@ from bundl_jax.reporting.quantities import counted
 from bundl_jax.reporting.report import TEMPLATES
 from bundl_jax.reporting.tables import write_tables
 from bundl_jax.storage import write_text
+from bundl_jax.workdir import AnyPath, Workdir
 
 _PLOTTED = ("f1", "auroc", "kappa", "competition_score")
 
 
-def build_copilot_report(workdir: Path) -> Path:
+def build_copilot_report(workdir: AnyPath) -> Path:
     """Writes `tables/` and one self-contained `report.html`, whose path it returns."""
-    workdir = Path(workdir)
+    workdir = Workdir(workdir)
     results = read_copilot_results(workdir)
     tables = copilot_tables(results)
     with report_style():
@@ -35,7 +36,7 @@ def build_copilot_report(workdir: Path) -> Path:
             "embedding": [figures.embedding_plot(results.embedding)],
         }
     page = TEMPLATES.get_template("copilot.html").render(
-        title=workdir.resolve().name,
+        title=workdir.name,
         results=results,
         full=results.reference.mean(),
         counted=counted,
@@ -48,6 +49,6 @@ def build_copilot_report(workdir: Path) -> Path:
         class_colours=figures.CLASS_COLOURS,
         patient_colours=figures.patient_colours(results.embedding),
     )
-    write_tables(workdir / "tables", tables)
-    write_text(workdir / "report.html", page)
-    return workdir / "report.html"
+    write_tables(workdir.report_tables, tables)
+    write_text(workdir.report, page)
+    return workdir.report

@@ -8,12 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from bundl_jax.data.cells import infer_decimal_mark, is_missing, parse_number
-from bundl_jax.data.tables import read_table
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.quantities import Quantity
-from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
-from bundl_jax.run_config import read_run_config
+from bundl_jax.reporting.result_tables import read_result_table
+from bundl_jax.workdir import WITHOUT_PRETRAINING, AnyPath, Workdir
 
 F1_TOLERANCE = 0.02
 
@@ -77,25 +75,26 @@ class CopilotResults:
         return self.rounds_of(strategy).groupby("round").mean(numeric_only=True)
 
 
-def read_copilot_results(workdir: Path) -> CopilotResults:
-    if not (workdir / "results.csv").exists():
+def read_copilot_results(workdir: AnyPath) -> CopilotResults:
+    workdir = Workdir(workdir)
+    if not workdir.table("results").exists():
         raise UserError(f"{workdir} has no results.csv yet. Run the experiment to its end.")
-    stored = read_run_config(workdir)
+    stored = workdir.read_config()
     keys = ["strategy", "seed", "round"]
-    rounds = _read(workdir / "results.csv", keys, [*_COSTS, *_ALWAYS])
+    rounds = _read(workdir.table("results"), keys, [*_COSTS, *_ALWAYS])
     if len(rounds) != rounds[keys].nunique().prod():
         raise UserError(
-            f"{workdir / 'results.csv'} does not have a row for every strategy, seed and round, so "
-            "its means would not compare. Run the experiment again to restore it."
+            f"{workdir.table('results')} does not have a row for every strategy, seed and round, "
+            "so its means would not compare. Run the experiment again to restore it."
         )
     return CopilotResults(
         stored["config"],
         stored.get("packages", {}),
         rounds.sort_values(["seed", "round"], kind="stable"),
-        _read(workdir / "reference.csv", ["seed"], [*_COSTS, *_ALWAYS]),
-        _read(workdir / "probe.csv", ["backbone", "seed"], _ALWAYS),
-        _read(workdir / "pretraining.csv", ["seed", "epoch"], ["loss"]),
-        _read(workdir / "embedding.csv", [], ["seed", "subject", "part", "class", "x", "y"]),
+        _read(workdir.table("reference"), ["seed"], [*_COSTS, *_ALWAYS]),
+        _read(workdir.table("probe"), ["backbone", "seed"], _ALWAYS),
+        _read(workdir.table("pretraining"), ["seed", "epoch"], ["loss"]),
+        _read(workdir.table("embedding"), [], ["seed", "subject", "part", "class", "x", "y"]),
     )
 
 
@@ -106,32 +105,11 @@ def first_within(curve: pd.DataFrame, full_f1: float, score: str = "f1") -> pd.S
 
 
 def _read(path: Path, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
-    """With NaN for an empty number. No two rows may have the same `keys`."""
-    required = [*keys, *values]
-    table = read_table(path, required)
+    """With only the columns that are known here."""
+    texts = ("strategy", "backbone", "subject", "part")
+    numbers = [name for name in (*keys, *values) if name not in texts]
+    scores = [name for name in SCORES if name not in numbers]
+    table = read_result_table(path, keys=keys, required=values, numbers=[*numbers, *scores])
     if table.empty:
         raise UserError(f"{path} has no rows. Run the experiment again to restore it.")
-    table = table[[name for name in table if name in (*required, *SCORES)]].copy()
-    numeric = [name for name in table if name not in ("strategy", "backbone", "subject", "part")]
-    mark = infer_decimal_mark(table[numeric].to_numpy().ravel(), table.attrs["separator"])
-    for name in numeric:
-        table[name] = [_number(path, row, name, text, mark) for row, text in table[name].items()]
-    if keys:
-        named = table[list(keys)]
-        unclear = named.duplicated() | (named.isna() | (named == "")).any(axis=1)
-        if unclear.any():
-            raise UserError(
-                f"{path}, row {unclear.idxmax()}: its {', '.join(keys)} are empty or occur twice. "
-                "Run the experiment again to restore the file."
-            )
-    return table
-
-
-def _number(path: Path, row: object, column: str, text: str, decimal_mark: str) -> float:
-    try:
-        return math.nan if is_missing(text) else parse_number(text, decimal_mark)
-    except ValueError:
-        raise UserError(
-            f"{path}, row {row}: {column} is {text!r}, which is not a number. "
-            "Run the experiment again to restore the file."
-        ) from None
+    return table[[*keys, *values, *(name for name in scores if table[name].notna().any())]]

@@ -19,6 +19,7 @@ from bundl_jax.reporting.copilot.results import (
 from bundl_jax.reporting.quantities import UNDEFINED, Quantity, counted
 from bundl_jax.reporting.study import Cell
 from bundl_jax.reporting.tables import Entry, Row, Table
+from bundl_jax.workdir import AnyPath
 
 ALL_LABELS = "all labels"
 
@@ -53,7 +54,7 @@ def copilot_tables(results: CopilotResults) -> dict[str, Table]:
     return {table.name: table for table in tables}
 
 
-def copilot_summary(workdir: Path) -> RichTable:
+def copilot_summary(workdir: AnyPath) -> RichTable:
     """Each strategy's last round, in 80 columns."""
     results = read_copilot_results(Path(workdir))
     scores = results.defined(["f1", "auroc", "kappa"])

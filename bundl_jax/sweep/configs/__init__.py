@@ -1,4 +1,4 @@
-"""The built-in configs, by name. `base.py` has every field and its default.
+"""The built-in configs, by name. `sweep/settings.py` has every field and its default.
 
 Each has a file in `experiments/configs/` that says how to run it and what it costs.
 """
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from ml_collections import ConfigDict
 
 from bundl_jax.errors import look_up
-from bundl_jax.sweep.configs import calibration, copilot, corpora, simulations, study
+from bundl_jax.sweep.configs import calibration, clinical, copilot, corpora, simulations, study
 
 CONFIGS: dict[str, Callable[..., ConfigDict]] = {
     "chbmit": corpora.chbmit,
@@ -20,6 +20,7 @@ CONFIGS: dict[str, Callable[..., ConfigDict]] = {
     "bids": corpora.bids,
     "folder": corpora.folder,
     "kaggle": corpora.kaggle,
+    "clinical": clinical.get_config,
     "simulated": simulations.simulated,
     "authors_weighting": simulations.authors_weighting,
     "estimators": simulations.estimators,
@@ -34,11 +35,13 @@ CONFIGS: dict[str, Callable[..., ConfigDict]] = {
 
 
 def get_config(name: str, variant: str = "") -> ConfigDict:
-    """Returns a new copy of a built-in config.
+    """Returns a new copy of a built-in config. Setting a field that it lacks is an error.
 
     Args:
         name: Such as `folder` or `chbmit`; docs/configuration.md lists them.
         variant: Such as `quick` or `recommended`. Without one, it is the paper's protocol.
     """
     make = look_up("config", name, CONFIGS)
-    return make(variant) if variant else make()
+    config = make(variant) if variant else make()
+    # Types are checked when it is used, where a list passes for a tuple and a path for text.
+    return ConfigDict(config.to_dict(), type_safe=False).lock()

@@ -1,60 +1,16 @@
-"""Every config field, with the paper's protocol as its default. See docs/configuration.md."""
-
-from dataclasses import asdict
-from typing import Any
+"""The paper's protocol, and the changes to it that several configs share."""
 
 from ml_collections import ConfigDict
 
-from bundl_jax.data.datasets import DATASETS, ReadOptions
-from bundl_jax.data.preprocessing import Preprocessing
+from bundl_jax.data.datasets import DATASETS
 from bundl_jax.errors import require_choice
-from bundl_jax.methods.boundary import Boundary
-from bundl_jax.methods.bundl import Bundl
-from bundl_jax.methods.self_adapt import SelfAdapt
-from bundl_jax.training.settings import Runtime, TrainSettings
+from bundl_jax.sweep.configs.recommended import make_recommended
+from bundl_jax.sweep.settings import default_fields
 
-SIMULATED = ("simulated", "simulated_intracranial")
+RECOMMENDED = "recommended"
 PAPER_MODELS = ("deepsoz", "cnn", "tgcn")
 PAPER_METHODS = ("cel", "bundl", "self_adapt", "nal")
 PAPER_LEARNING_RATES = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
-
-
-def default_fields() -> dict[str, Any]:
-    return {
-        "seed": 0,
-        "data": {
-            "dataset": "simulated",
-            "root": "",
-            "cache_dir": "",
-            "seizure_free": False,
-            "crop_s": 0.0,
-            "raters": "majority",
-            "undisputed_only": False,
-            **asdict(ReadOptions()),
-            "subjects": 120,
-            "recordings_per_subject": (1, 10),
-            "duration_s": 600.0,
-            "snr": "low",
-            "forward": "",
-        },
-        "preprocessing": asdict(Preprocessing()),
-        "cv": {"scheme": "nested", "folds": 10, "repeats": 5, "validation_share": 0.2},
-        "network": {"dropout": None},
-        "train": asdict(TrainSettings()),
-        "bundl": {**_stage_fields(Bundl()), "assume": "auto"},
-        "self_adapt": _stage_fields(SelfAdapt()),
-        "boundary": _stage_fields(Boundary()),
-        "localization": {"epochs": 0, "learning_rate": 1e-4},
-        "evaluation": {
-            "smoothing_s": 5.0,
-            "max_fpr_min_per_h": 3.0,
-            "samples": 10,
-            "average_samples": False,
-            "temperature_scaling": False,
-        },
-        "external": {"dataset": "", "root": "", "seizure_free": False, "crop_s": 600.0},
-        "runtime": asdict(Runtime()),
-    }
 
 
 def base_config(dataset: str = "simulated") -> ConfigDict:
@@ -106,6 +62,17 @@ def corpus_config(dataset: str, variant: str) -> ConfigDict:
     return config
 
 
+def scalp_config(dataset: str, variant: str, **data: object) -> ConfigDict:
+    """A `corpus_config` with these `data.*` fields, which also has the variant `recommended`."""
+    if variant:
+        require_choice("config variant", variant, ("quick", RECOMMENDED))
+    config = corpus_config(dataset, "" if variant == RECOMMENDED else variant)
+    config.data.update(data)
+    if variant == RECOMMENDED:
+        make_recommended(config)
+    return config
+
+
 def add_localization(config: ConfigDict) -> None:
     config.grid.model = ("deepsoz",)
     config.grid.method = ("cel", "bundl")
@@ -116,7 +83,3 @@ def use_authors_weighting(config: ConfigDict) -> None:
     """Weights the classes 0.2 to 0.8 for all but BUNDL, as the authors' code does. Not fair."""
     config.train.seizure_weight = 0.8
     config.train.unweighted_methods = ("bundl",)
-
-
-def _stage_fields(stage: Any) -> dict[str, Any]:
-    return {name: value for name, value in asdict(stage).items() if name != "name"}

@@ -10,15 +10,15 @@ from bundl_jax.annotation.swav import SMALL, SwavSettings
 from bundl_jax.data.datasets import DATASETS
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.errors import require_choice
-from bundl_jax.reporting.workdir_kind import COPILOT, WITHOUT_PRETRAINING
 from bundl_jax.simulation.intracranial import MONTAGE
-from bundl_jax.sweep.configs import base
+from bundl_jax.sweep.settings import DataSettings
+from bundl_jax.workdir import COPILOT, WITHOUT_PRETRAINING
 
 _VARIANTS = ("quick", "study", "kaggle", "kaggle_quick")
 
 
 def default_fields() -> dict[str, Any]:
-    data = base.default_fields()["data"] | {
+    data = asdict(DataSettings()) | {
         "dataset": "simulated_intracranial",
         "seizure_free": True,
         "subjects": 16,

@@ -2,23 +2,21 @@
 
 from ml_collections import ConfigDict
 
-from bundl_jax.sweep.configs.base import add_localization, corpus_config, is_quick
+from bundl_jax.sweep.configs.base import add_localization, corpus_config, is_quick, scalp_config
 
 
 def chbmit(variant: str = "") -> ConfigDict:
-    config = corpus_config("chbmit", variant)
-    if is_quick(variant):
+    config = scalp_config("chbmit", variant)
+    if variant == "quick":
         # In a small excerpt, the files that hold a seizure may hold nothing else.
         config.data.seizure_free = True
-    else:
+    elif not variant:
         config.train.pretrain_epochs = config.train.epochs = 50
     return config
 
 
 def tusz(variant: str = "") -> ConfigDict:
-    config = corpus_config("tusz", variant)
-    config.data.crop_s = 600.0
-    return config
+    return scalp_config("tusz", variant, crop_s=600.0)
 
 
 def tusz_to_siena(variant: str = "") -> ConfigDict:
@@ -28,33 +26,25 @@ def tusz_to_siena(variant: str = "") -> ConfigDict:
 
 
 def tusz_localization(variant: str = "") -> ConfigDict:
-    config = tusz(variant)
+    config = tusz("quick" if is_quick(variant) else "")
     add_localization(config)
     return config
 
 
 def siena(variant: str = "") -> ConfigDict:
-    config = corpus_config("siena", variant)
-    config.data.crop_s = 600.0
-    return config
+    return scalp_config("siena", variant, crop_s=600.0)
 
 
 def helsinki(variant: str = "") -> ConfigDict:
-    config = corpus_config("helsinki", variant)
-    config.data.seizure_free = True
-    return config
+    return scalp_config("helsinki", variant, seizure_free=True)
 
 
 def bids(variant: str = "") -> ConfigDict:
-    config = corpus_config("bids", variant)
-    config.data.seizure_free = True
-    return config
+    return scalp_config("bids", variant, seizure_free=True)
 
 
 def folder(variant: str = "") -> ConfigDict:
-    config = corpus_config("folder", variant)
-    config.data.seizure_free = True
-    return config
+    return scalp_config("folder", variant, seizure_free=True)
 
 
 def kaggle(variant: str = "") -> ConfigDict:

@@ -3,6 +3,7 @@
 import functools
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,16 +12,18 @@ import jax
 from bundl_jax.annotation.swav.windows import require_normalized
 from bundl_jax.reporting.copilot.report import build_copilot_report
 from bundl_jax.reporting.quantities import counted
-from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
+from bundl_jax.sweep.claim import claim
 from bundl_jax.sweep.copilot.protocol import read_protocol
 from bundl_jax.sweep.copilot.references import stored_rows
 from bundl_jax.sweep.copilot.rounds import round_path, run_rounds
 from bundl_jax.sweep.copilot.tables import write_tables
 from bundl_jax.sweep.copilot.trial import Trial
 from bundl_jax.sweep.corpus import Data
-from bundl_jax.sweep.settings import Settings
-from bundl_jax.sweep.workdir import check_compatible, claim
+from bundl_jax.sweep.provenance import Inputs, check_compatible, record
+from bundl_jax.sweep.settings import CorpusSettings, Fields
+from bundl_jax.sweep.unused_fields import check_data_fields
 from bundl_jax.training.hosts import together
+from bundl_jax.workdir import WITHOUT_PRETRAINING, Workdir
 
 logger = logging.getLogger(__name__)
 
@@ -30,13 +33,15 @@ T = TypeVar("T")
 class Copilot:
     """Building one reads the annotations and checks the settings; it writes nothing."""
 
-    def __init__(self, settings: Settings, workdir: Path) -> None:
-        self.settings, self.workdir = settings, workdir
-        self.protocol = read_protocol(settings)
-        self.data = Data(settings)
+    def __init__(self, fields: Fields, workdir: Workdir) -> None:
+        self.fields, self.workdir = fields, workdir
+        self.protocol = read_protocol(fields)
+        crop_statistics = workdir.began_as_version() == 1
+        self.data = Data(CorpusSettings.of(fields), crop_statistics=crop_statistics)
+        self._unread = check_data_fields(fields, [self.data])
         self.trials = [Trial(self.protocol, self.data, s, workdir) for s in self.protocol.seeds]
-        self._corpora = {"data": self.data.fingerprint}
-        check_compatible(workdir, settings, self._corpora)
+        self._inputs = Inputs({"data": self.data.fingerprint}, {"data": self.data.label_digests})
+        check_compatible(workdir, fields, self._inputs, unread=self._unread)
 
     def describe(self) -> str:
         protocol, first, swav = self.protocol, self.trials[0], self.protocol.swav
@@ -73,7 +78,7 @@ class Copilot:
             # Before the workdir is claimed: mending a bad file may take other settings.
             require_normalized(self.data.store)
             logger.info("%s: %d windows.", self.data.name, len(self.data.store))
-        with claim(self.workdir, self.settings, self._corpora):
+        with claim(self.workdir, self._record):
             if not self._missing_rounds():
                 logger.info("No round is left to run.")
             with together("backbones"):
@@ -87,6 +92,11 @@ class Copilot:
                     write_tables(self.workdir, self.trials)
                     report = build_copilot_report(self.workdir)
         return report
+
+    def _record(self) -> None:
+        inputs = replace(self._inputs, signals={"data": self.data.signal_digests})
+        check_compatible(self.workdir, self.fields, inputs, unread=self._unread)
+        record(self.workdir, self.fields, inputs)
 
     def _backbone_jobs(self) -> list[Callable[[], object]]:
         """All that needs no pretrained backbone; like jobs are together, to be dealt evenly."""

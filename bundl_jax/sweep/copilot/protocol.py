@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from bundl_jax.annotation.active import STRATEGIES, HeadSettings, QuerySettings
 from bundl_jax.annotation.swav import SwavSettings
 from bundl_jax.errors import require, require_choice
-from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
-from bundl_jax.sweep.settings import Settings, section
+from bundl_jax.sweep.settings import Fields, section
+from bundl_jax.workdir import WITHOUT_PRETRAINING
 
 
 @dataclass(frozen=True)
@@ -48,30 +48,30 @@ class Protocol:
         return replace(self.head, max_steps=0)
 
 
-def read_protocol(settings: Settings) -> Protocol:
+def read_protocol(fields: Fields) -> Protocol:
     def check(name: str, holds: bool, expected: str) -> None:
-        require(holds, name, settings[name], expected)
+        require(holds, name, fields[name], expected)
 
     protocol = Protocol(
-        root_seed=settings["seed"],
-        strategies=tuple(dict.fromkeys(settings["grid.strategy"])),
-        seeds=tuple(sorted(set(settings["grid.seed"]))),
-        rounds=settings["grid.rounds"],
-        **section(settings, "split"),
-        **section(settings, "labels"),
-        supervised_epochs=settings["supervised.epochs"],
-        supervised_min_steps=settings["supervised.min_steps"],
-        swav=SwavSettings(**section(settings, "swav")),
-        head=HeadSettings(**section(settings, "head")),
-        query=QuerySettings(**section(settings, "query")),
+        root_seed=fields["seed"],
+        strategies=tuple(dict.fromkeys(fields["grid.strategy"])),
+        seeds=tuple(sorted(set(fields["grid.seed"]))),
+        rounds=fields["grid.rounds"],
+        **section(fields, "split"),
+        **section(fields, "labels"),
+        supervised_epochs=fields["supervised.epochs"],
+        supervised_min_steps=fields["supervised.min_steps"],
+        swav=SwavSettings(**section(fields, "swav")),
+        head=HeadSettings(**section(fields, "head")),
+        query=QuerySettings(**section(fields, "query")),
     )
     for name in ("grid.strategy", "grid.seed"):
-        check(name, bool(settings[name]), "at least one value")
+        check(name, bool(fields[name]), "at least one value")
     for name in protocol.strategies:
         require_choice("grid.strategy", name, (*STRATEGIES, WITHOUT_PRETRAINING))
         STRATEGIES[queries_by(name)].check_dropout(name, protocol.head.dropout)
     for name in ("split.test_share", "labels.first_share", "labels.round_share"):
-        check(name, 0 < settings[name] < 1, "between 0 and 1")
+        check(name, 0 < fields[name] < 1, "between 0 and 1")
     check("split.unseen_share", 0 <= protocol.unseen_share < 1, "at least 0 and below 1")
     check("labels.classes", protocol.classes in (2, 3), "2, or 3 to tell early seizure apart")
     check("supervised.epochs", protocol.supervised_epochs >= 1, "at least 1")

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from bundl_jax.annotation.active import STRATEGIES, Head, Pool, query, train_head
-from bundl_jax.reporting.workdir_kind import WITHOUT_PRETRAINING
 from bundl_jax.storage import read_json, write_json
 from bundl_jax.sweep.copilot.protocol import queries_by
 from bundl_jax.sweep.copilot.trial import Features, Labelled, Trial
+from bundl_jax.workdir import WITHOUT_PRETRAINING
 
 logger = logging.getLogger(__name__)
 

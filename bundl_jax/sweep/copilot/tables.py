@@ -1,7 +1,6 @@
 """The workdir's CSV files, gathered from what all hosts left on disk."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,17 +11,18 @@ from bundl_jax.sweep.copilot.references import Rows, stored_rows
 from bundl_jax.sweep.copilot.rounds import round_path
 from bundl_jax.sweep.copilot.scores import score_columns
 from bundl_jax.sweep.copilot.trial import Trial
+from bundl_jax.workdir import Workdir
 
 _COSTS = ("labelled_s", "labelled_share", "labelled_seizure_share")
 
 
-def write_tables(workdir: Path, trials: Sequence[Trial]) -> None:
+def write_tables(workdir: Workdir, trials: Sequence[Trial]) -> None:
     """results.csv comes last, so that the others are there when it is."""
     protocol = trials[0].protocol
     scores = score_columns(protocol.classes)
 
     def write(name: str, rows: Rows, columns: Sequence[str] | None = None) -> None:
-        write_table(workdir / f"{name}.csv", pd.DataFrame(rows, columns=columns))
+        write_table(workdir.table(name), pd.DataFrame(rows, columns=columns))
 
     def of_seeds(*names: str, among: Sequence[Trial] = trials) -> Rows:
         return [{"seed": t.seed, **row} for t in among for n in names for row in stored_rows(t, n)]

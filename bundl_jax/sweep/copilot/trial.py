@@ -4,7 +4,6 @@ import functools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from bundl_jax.sweep.copilot.protocol import Protocol
 from bundl_jax.sweep.copilot.scores import Probabilities, window_scores
 from bundl_jax.sweep.copilot.split import split_recordings
 from bundl_jax.sweep.corpus import Data
+from bundl_jax.workdir import Workdir
 
 # By part: `pool`, `test` and perhaps `unseen`.
 Features = Mapping[str, Float32[np.ndarray, "windows features"]]
@@ -42,10 +42,10 @@ class Trial:
         split: By part, positions among the corpus's recordings.
     """
 
-    def __init__(self, protocol: Protocol, data: Data, seed: int, workdir: Path) -> None:
+    def __init__(self, protocol: Protocol, data: Data, seed: int, workdir: Workdir) -> None:
         self.protocol, self.data, self.seed = protocol, data, seed
         self.draws = stable_seed("copilot", protocol.root_seed, seed)
-        self.folder = workdir / "seeds" / str(seed)
+        self.folder = workdir.trial(seed)
         self.recordings = data.labelled("none")
         self._counts = [data.preprocessing.count_windows(r.duration_s) for r in self.recordings]
         # `Data.store` warns of each recording without a window.
@@ -84,7 +84,7 @@ class Trial:
     @functools.cached_property
     def features(self) -> Features:
         """The pretrained backbone's, from the cache."""
-        return self._embed(self.backbone, self.data.settings["data.cache_dir"])
+        return self._embed(self.backbone, self.data.settings.data.cache_dir)
 
     @contextmanager
     def features_once(self, backbone: Backbone) -> Iterator[Features]:

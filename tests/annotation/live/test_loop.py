@@ -19,8 +19,8 @@ from bundl_jax.annotation.review import read_answers
 from bundl_jax.data.datasets.reviewed import clip_events
 from bundl_jax.data.labels import window_labels
 from bundl_jax.models import MODELS
+from bundl_jax.sweep.config_files import load_fields
 from bundl_jax.sweep.grid import expand
-from bundl_jax.sweep.settings import load_settings
 from experiments import run
 from tests.support.annotate import Annotator
 from tests.support.edf import write_edf
@@ -163,7 +163,7 @@ def test_the_printed_command_trains_on_the_export(
 
     config, *flags, _ = (argument.split("=", 1) for argument in arguments)
     fields = [(flag.removeprefix("--config."), value) for flag, value in flags]
-    cells = expand(load_settings(config[1], [*fields, ("grid.model", ",".join(MODELS))]))
+    cells = expand(load_fields(config[1], [*fields, ("grid.model", ",".join(MODELS))]))
     assert {cell.model for cell in cells} >= {"deepsoz", "cnn", "tgcn", "hvit", "attention_cnn"}
 
     monkeypatch.chdir(tmp_path)

@@ -9,9 +9,10 @@ from filelock import FileLock
 from bundl_jax.annotation.active import STRATEGIES, HeadSettings
 from bundl_jax.annotation.swav import SwavSettings
 from bundl_jax.cli.main import main as bundl
+from bundl_jax.sweep.config_files import load_fields
 from bundl_jax.sweep.copilot import experiment, references, rounds, trial
 from bundl_jax.sweep.copilot.protocol import read_protocol
-from bundl_jax.sweep.settings import COPILOT_DEFAULTS, load_settings
+from bundl_jax.sweep.fields import COPILOT_DEFAULTS
 from experiments.run import main
 from tests.support.corpora import write_kaggle
 
@@ -69,7 +70,7 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def workdir(finished, tmp_path, monkeypatch):
     """A copy to change. Its report is not drawn again, which saves most of the time."""
-    monkeypatch.setattr(experiment, "build_copilot_report", lambda folder: folder / "report.html")
+    monkeypatch.setattr(experiment, "build_copilot_report", lambda folder: folder.report)
     return shutil.copytree(finished, tmp_path / "copy")
 
 
@@ -84,7 +85,7 @@ def test_a_row_for_each_strategy_seed_and_round(finished):
     assert list(pd.read_csv(finished / "reference.csv")["labelled_s"]) == [120]
     probes = pd.read_csv(finished / "probe.csv")
     assert list(probes["backbone"]) == ["swav", "untrained", "supervised"]
-    assert json.loads((finished / "config.json").read_text())["format_version"] == 1
+    assert json.loads((finished / "config.json").read_text())["format_version"] == 2
 
 
 def test_strategies_start_alike_and_label_only_the_pool(finished):
@@ -191,7 +192,7 @@ def test_a_wrong_setting_is_named_before_anything_is_written(tmp_path, capsys, c
 
 def test_the_variants():
     paper, study, quick = (
-        read_protocol(load_settings(f"configs/copilot.py{variant}"))
+        read_protocol(load_fields(f"configs/copilot.py{variant}"))
         for variant in ("", ":study", ":quick")
     )
     assert (paper.swav, paper.head) == (SwavSettings(), HeadSettings())

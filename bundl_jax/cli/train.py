@@ -1,0 +1,108 @@
+"""`bundl train`: runs a sweep or the co-pilot experiment, or fits a final model.
+
+    bundl train --config=configs/chbmit.py --config.data.root=DIR --workdir=OUT
+
+Set any config field with --config.FIELD=VALUE; docs/configuration.md and docs/copilot.md list them.
+--flagfile=FILE reads flags from a file, one a line. The same command resumes an interrupted run.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from absl import flags
+from rich.console import Console
+
+from bundl_jax.errors import UserError
+from bundl_jax.reporting.copilot.tables import copilot_summary
+from bundl_jax.reporting.summary import summary_table
+from bundl_jax.sweep.config_files import find_config, load_fields
+from bundl_jax.sweep.copilot.experiment import Copilot
+from bundl_jax.sweep.cross_validation import Sweep
+from bundl_jax.sweep.fitting import Fit
+from bundl_jax.sweep.settings import Fields
+from bundl_jax.training import hosts
+from bundl_jax.training.devices import cache_compilations, keep_freed_memory
+from bundl_jax.workdir import Workdir, is_copilot
+
+
+def main(argv: Sequence[str], prog: str = "bundl train") -> None:
+    """It parses its own arguments, since every config field is one."""
+    args, rest = _parser(prog).parse_known_args(_with_flagfiles(argv))
+    keep_freed_memory()
+    fields = load_fields(args.config, _overrides(rest))
+    path, variant = find_config(args.config)
+    workdir = Workdir(args.workdir or Path("runs", "_".join(filter(None, (path.stem, variant)))))
+    hosts.connect(args.coordinator, args.num_processes, args.process_id)
+    with hosts.together("start"):
+        experiment = _experiment(fields, workdir, args.fit)
+    if args.dry_run:
+        print(f"{experiment.describe()}\nWorkdir: {workdir}")
+        return
+    cache_compilations(Path(fields["data.cache_dir"]))
+    if isinstance(experiment, Fit):
+        print(f"Model: {experiment.run()}")
+    elif report := experiment.run():
+        Console().print((copilot_summary if is_copilot(fields) else summary_table)(workdir))
+        print(f"Report: {report}")
+
+
+def _experiment(fields: Fields, workdir: Workdir, fit: str | None) -> Copilot | Fit | Sweep:
+    if not is_copilot(fields):
+        return Sweep(fields, workdir) if fit is None else Fit(fields, workdir, cell=fit)
+    if fit is not None:
+        raise UserError("The co-pilot experiment has no final model; leave out --fit.")
+    return Copilot(fields, workdir)
+
+
+def _parser(prog: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=prog,
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--config", required=True, metavar="FILE[:VARIANT]")
+    parser.add_argument("--workdir", type=Path, help="default: runs/<config name>")
+    parser.add_argument("--dry_run", action="store_true", help="print the plan and train nothing")
+    parser.add_argument(
+        "--fit",
+        nargs="?",
+        const="",
+        metavar="CELL",
+        help="do not cross-validate, but train one model on all subjects: that of the named cell "
+        "or method, or of the grid's first",
+    )
+    several = parser.add_argument_group("several hosts (not needed on Slurm or a TPU pod)")
+    several.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    several.add_argument("--num_processes", type=int)
+    several.add_argument("--process_id", type=int)
+    return parser
+
+
+def _with_flagfiles(argv: Sequence[str]) -> list[str]:
+    try:
+        lines = flags.FlagValues().read_flags_from_files(list(argv))
+    except (flags.Error, UnicodeError) as error:
+        raise UserError(f"Cannot read the --flagfile: {error}") from None
+    return [line.removeprefix("\ufeff") for line in lines]
+
+
+def _overrides(arguments: list[str]) -> list[tuple[str, str]]:
+    """From `--config.a.b=1` or `--config.a.b 1`; and `--config.a.b` or `--noconfig.a.b` alone.
+
+    `config_flags` would add a repeated tuple flag to the first and not replace it, and would take
+    neither `cel,bundl` nor a number for a field whose default is None.
+    """
+    overrides = []
+    while arguments:
+        flag, equals, text = arguments.pop(0).partition("=")
+        if flag.startswith("--noconfig.") and not equals:
+            flag, text = flag.replace("no", "", 1), "false"
+        elif not flag.startswith("--config."):
+            raise UserError(f"Unknown argument {flag}. Config fields are set as --config.FIELD=...")
+        elif not equals:
+            has_value = arguments and not arguments[0].startswith("--")
+            text = arguments.pop(0) if has_value else "true"
+        overrides.append((flag.removeprefix("--config."), text))
+    return overrides

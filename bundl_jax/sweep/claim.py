@@ -1,0 +1,51 @@
+"""Claiming a workdir: one run at a time."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import jax
+from filelock import FileLock, Timeout
+
+from bundl_jax.errors import UserError
+from bundl_jax.training.hosts import together
+from bundl_jax.workdir import Workdir
+
+
+@contextmanager
+def claim(workdir: Workdir, record: Callable[[], None]) -> Iterator[None]:
+    """Holds the workdir for this run, on every host. The system frees it if the run is killed.
+
+    Args:
+        record: Checks the run against the workdir and writes its config.json. The first host calls
+            it, once no other run can interfere.
+    """
+    host = jax.process_index()
+    with ExitStack() as held:
+        with together("claim"):
+            if host == 0:
+                held.enter_context(_lock(workdir, "host-0"))
+                # Another host of an earlier run may outlive its first.
+                for path in workdir.locks.glob("host-[1-9]*"):
+                    with _lock(workdir, path.name):
+                        pass
+                record()
+                workdir.remove_partial_files()
+        with together("join"):
+            if host:
+                if not workdir.config_file.exists():
+                    raise UserError(f"Host {host} cannot see {workdir}; use a shared file system.")
+                held.enter_context(_lock(workdir, f"host-{host}"))
+        yield
+
+
+@contextmanager
+def _lock(workdir: Workdir, name: str) -> Iterator[None]:
+    workdir.locks.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(workdir.locks / name).acquire(blocking=False)
+    except Timeout:
+        raise UserError(
+            f"Another run is using {workdir}. Wait for it, or choose another --workdir."
+        ) from None
+    with lock:
+        yield

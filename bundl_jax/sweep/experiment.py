@@ -1,0 +1,150 @@
+"""What cross-validation and fitting a final model share: all that comes before training."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+
+from bundl_jax.data.recording import Corpus
+from bundl_jax.data.splits import Split
+from bundl_jax.errors import UserError
+from bundl_jax.sweep.claim import claim
+from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.grid import Cell, expand
+from bundl_jax.sweep.plan import describe_plan
+from bundl_jax.sweep.provenance import Inputs, check_compatible, check_result, record
+from bundl_jax.sweep.results import read_result
+from bundl_jax.sweep.settings import SIMULATOR, Fields
+from bundl_jax.sweep.simulator_start import SimulatorStart
+from bundl_jax.sweep.starts import SavedStart, Start, cohort_of
+from bundl_jax.sweep.unused_fields import check_data_fields, check_method_fields
+from bundl_jax.sweep.upgrade import check_reproducible
+from bundl_jax.training.hosts import together
+from bundl_jax.workdir import Workdir
+
+logger = logging.getLogger(__name__)
+
+
+class Experiment(ABC):
+    """Building one reads the annotations and checks the settings; it writes no file of the workdir.
+
+    Args:
+        corpus: Takes the place of the one that the fields name.
+    """
+
+    # Whether it may run a part of the grid that the workdir was started with.
+    _may_shrink = False
+
+    def __init__(self, fields: Fields, workdir: Workdir, corpus: Corpus | None = None) -> None:
+        self.fields, self.workdir = fields, workdir
+        self.cells = self._choose(expand(fields))
+        check_method_fields(self.cells)
+        self.corpora = self._read_corpora("data", corpus)
+        self._unread = check_data_fields(fields, self.corpora.values())
+        self._starts = self._find_starts()
+        self.folds = [
+            Fold(workdir, cell, split, data, self._starts.get(cell.pretraining_id))
+            for cell in self.cells
+            for data in [self.corpora[cell.data_id]]
+            for split in self._splits(cell, data)
+        ]
+        for fold in self.folds:
+            if fold.cell.localizes and not any(r.onset_channels for r in fold.data.recordings):
+                raise UserError(
+                    "Localization needs onset channels, and no recording has any. Set "
+                    "data.onset_table, or localization.epochs=0."
+                )
+        self._inputs = Inputs(
+            corpora={name: data.fingerprint for name, data in self.corpora.items()},
+            labels={name: data.label_digests for name, data in self.corpora.items()},
+            starts={k: s.digest for k, s in self._starts.items() if isinstance(s, SavedStart)},
+        )
+        self._check(self._inputs)
+        for start, data, tested in self._tested_after_saved_starts():
+            start.check_unseen(cohort_of(data, tested))
+
+    def describe(self) -> str:
+        return describe_plan(self.folds)
+
+    def _choose(self, cells: list[Cell]) -> list[Cell]:
+        return cells
+
+    @abstractmethod
+    def _splits(self, cell: Cell, data: Data) -> Sequence[Split]: ...
+
+    @contextmanager
+    def _claimed(self, *others: Data) -> Iterator[None]:
+        """Inside it, the signals are cached, the workdir is this run's and the starts are ready."""
+        with together("prepare"):
+            # Before the workdir is claimed: mending a bad file may take other settings.
+            for data in (*self.corpora.values(), *others):
+                logger.info("%s: %d windows.", data.name, len(data.store))
+            for start, data, tested in self._tested_after_saved_starts():
+                start.check_unseen_signals(data, cohort_of(data, tested))
+        with claim(self.workdir, self._record):
+            with together("starts"):
+                if jax.process_index() == 0:
+                    for ready in dict.fromkeys(self._starts.values()):
+                        ready.prepare()
+                    self._check_results()
+            yield
+
+    def _check(self, inputs: Inputs) -> Fields:
+        return check_compatible(
+            self.workdir, self.fields, inputs, unread=self._unread, may_shrink=self._may_shrink
+        )
+
+    def _record(self) -> None:
+        signals = {name: data.signal_digests for name, data in self.corpora.items()}
+        inputs = replace(self._inputs, signals=signals)
+        fields = self._check(inputs)
+        if self.workdir.has_work():
+            recorded = Inputs.read(self.workdir).signals
+            for name, data in self.corpora.items():
+                if name not in recorded:
+                    cells = [cell for cell in expand(fields) if cell.data_id == name]
+                    check_reproducible(self.workdir, cells, data)
+        record(self.workdir, fields, inputs)
+
+    def _check_results(self) -> None:
+        for fold in {fold.cell.id: fold for fold in self.folds}.values():
+            for path in self.workdir.all_scores(fold.cell.id):
+                if stored := read_result(path).provenance:
+                    check_result(path, stored, fold.provenance, self._unread)
+
+    def _read_corpora(self, part: str, corpus: Corpus | None = None) -> dict[str, Data]:
+        crop_statistics = self.workdir.began_as_version() == 1
+        return {
+            name: Data(cell.settings, part, corpus=corpus, crop_statistics=crop_statistics)
+            for name, cell in {cell.data_id: cell for cell in self.cells}.items()
+        }
+
+    def _find_starts(self) -> dict[str, Start]:
+        """By pretraining. Those that start from the same weights share one object."""
+        by_folder: dict[Path, Start] = {}
+        starts = {}
+        for name, cell in {cell.pretraining_id: cell for cell in self.cells}.items():
+            source = cell.train.start_from
+            if source == SIMULATOR:
+                start: Start = SimulatorStart(cell, self.workdir)
+            elif source:
+                folder = Path(source).expanduser()
+                start = by_folder.get(folder) or SavedStart(folder)
+                assert isinstance(start, SavedStart)
+                start.check_fits(cell)
+            else:
+                continue
+            starts[name] = by_folder.setdefault(start.folder, start)
+        return starts
+
+    def _tested_after_saved_starts(self) -> list[tuple[SavedStart, Data, list[str]]]:
+        tested: dict[tuple[SavedStart, Data], set[str]] = {}
+        for fold in self.folds:
+            if isinstance(fold.start, SavedStart):
+                tested.setdefault((fold.start, fold.data), set()).update(fold.split.test)
+        return [(start, data, sorted(subjects)) for (start, data), subjects in tested.items()]

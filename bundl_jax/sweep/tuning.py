@@ -1,0 +1,122 @@
+"""From a fold's trained network to a saved model, tuned on the validation subjects."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bundl_jax.data.batches import Labelling, WindowStore
+from bundl_jax.evaluation.calibration import apply_temperature, fit_temperature
+from bundl_jax.evaluation.predictions import RecordingPrediction
+from bundl_jax.evaluation.threshold import choose_threshold
+from bundl_jax.inference.origin import describe_cohorts
+from bundl_jax.inference.saved_model import SavedModel
+from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.starts import cohort_of
+from bundl_jax.training.progress import final_weights, kept_loss
+
+
+def tune_model(fold: Fold) -> tuple[SavedModel, dict[str, Any]]:
+    """The model, and the columns of results.csv that say what was chosen."""
+    evaluation = fold.cell.settings.evaluation
+    model = SavedModel(
+        fold.final.architecture,
+        final_weights(fold.final)["variables"],
+        fold.cell.preprocessing,
+        sequence_windows=fold.final.length,
+        smoothing_s=evaluation.smoothing_s,
+        samples=evaluation.samples,
+        average_samples=evaluation.average_samples,
+        typical_deviation_uv=_typical_deviation_uv(fold),
+        origin=_origin(fold),
+    )
+    validation = predict_subjects(
+        model,
+        fold.data.store,
+        fold.labelling,
+        fold.split.validation,
+        dropout_chunk=fold.cell.settings.runtime.dropout_chunk,
+    )
+    if fold.chosen.stage.clean_labels:
+        validation = [replace(p, events=p.reference_events) for p in validation]
+    if evaluation.temperature_scaling:
+        model = replace(model, temperature=fit_temperature(validation))
+        validation = [
+            replace(p, probability=apply_temperature(p.probability, model.temperature))
+            for p in validation
+        ]
+    threshold, flagged = choose_threshold(
+        validation, smoothing_s=model.smoothing_s, max_fpr_min_per_h=evaluation.max_fpr_min_per_h
+    )
+    choices = {
+        "learning_rate": fold.chosen.learning_rate,
+        "validation_loss": kept_loss(fold.chosen),
+        "threshold": threshold,
+        "threshold_flagged": flagged,
+        "temperature": model.temperature,
+    }
+    return replace(model, threshold=threshold), choices
+
+
+def predict_subjects(
+    model: SavedModel,
+    store: WindowStore,
+    labelling: Labelling,
+    subjects: Sequence[str],
+    *,
+    uncertainty: bool = False,
+    dropout_chunk: int = 0,
+) -> list[RecordingPrediction]:
+    predictions = []
+    for index in store.recordings_of(set(subjects)):
+        recording = labelling.recordings[index]
+        found = model.predict_windows(
+            store.prepared[index], uncertainty=uncertainty, dropout_chunk=dropout_chunk
+        )
+        unknown = np.full_like(found.probability, np.nan)
+        onset_map = None
+        if found.onsets is not None:
+            onset_map = np.asarray(jax.nn.sigmoid(found.onsets.pool(jnp.ones(len(unknown), bool))))
+        predictions.append(
+            RecordingPrediction(
+                name=recording.name,
+                subject=recording.subject,
+                duration_s=recording.duration_s,
+                window_s=model.preprocessing.window_s,
+                step_s=model.preprocessing.step_s,
+                probability=found.probability,
+                mc_probability=unknown if found.mc_probability is None else found.mc_probability,
+                uncertainty=unknown if found.uncertainty is None else found.uncertainty,
+                events=recording.events,
+                clean_events=recording.clean_events,
+                scored=labelling.scored[store.span(index)],
+                channels=model.preprocessing.channels,
+                onset_channels=recording.onset_channels,
+                onset_map=onset_map,
+            )
+        )
+    return predictions
+
+
+def _origin(fold: Fold) -> dict[str, Any]:
+    data, subjects = fold.data, {*fold.split.train, *fold.split.validation}
+    cohort = cohort_of(data, list(subjects))
+    if not cohort.is_simulated:
+        signals = {data.signal_digests[r.name] for r in data.recordings if r.subject in subjects}
+        cohort = replace(cohort, signals=tuple(sorted(signals)))
+    return {
+        "dataset": data.name,
+        "cell": fold.cell.id,
+        "fold": fold.name,
+        **describe_cohorts([*(fold.start.cohorts if fold.start else ()), cohort]),
+    }
+
+
+def _typical_deviation_uv(fold: Fold) -> float | None:
+    if fold.cell.preprocessing.normalize != "subject":
+        return None
+    by_subject = {p.recording.subject: p.deviation for p in fold.data.store.prepared}
+    return float(np.median([by_subject[subject] for subject in fold.split.train]))
