@@ -6,9 +6,6 @@ from bundl_jax.data.montages import AS_RECORDED, ELECTRODES, MONTAGES, split_lab
 from bundl_jax.data.recording import Recording, SignalSource
 from bundl_jax.errors import UserError
 
-# In a config, in place of a montage.
-AUTO = "auto"
-
 
 def choose_montage(recordings: Iterable[Recording], interpolate: bool = False) -> str:
     """The scalp montage that most files open in, or `as_recorded_N` if they are no scalp EEG.

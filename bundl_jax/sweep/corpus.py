@@ -12,8 +12,9 @@ from jaxtyping import Float
 from bundl_jax.data.batches import Labelling, WindowStore, label_windows
 from bundl_jax.data.cache import prepare
 from bundl_jax.data.datasets import DATASETS, read_corpus
-from bundl_jax.data.labels import MERGE_RULES, merge_raters, undisputed_windows
+from bundl_jax.data.labels import MERGE_RULES, undisputed_windows
 from bundl_jax.data.montages import MONTAGES, check_transfer
+from bundl_jax.data.opinions import merge_opinions
 from bundl_jax.data.recording import Corpus, Recording
 from bundl_jax.data.selection import select
 from bundl_jax.data.signals import IMPLAUSIBLE_AMPLITUDE
@@ -74,11 +75,11 @@ class Data:
             seed=settings.seed,
         )
         self.name, self.recordings = corpus.name, corpus.recordings
-        _warn(corpus.warnings)
         if part == "data":
             raters = sorted({rater for r in self.recordings for rater in r.raters})
             require_choice("data.raters", settings.data.raters, [*MERGE_RULES, *raters])
-        self._opinions = [merge_raters(r, settings.data.raters) for r in self.recordings]
+        self.opinions = merge_opinions(self.recordings, settings.data.raters)
+        _warn(corpus.warnings + self.opinions.warnings)
         self._labellings: dict[tuple[str, float], Labelling] = {}
         self._band_powers: dict[int, Float[np.ndarray, "windows"]] = {}
 
@@ -98,7 +99,7 @@ class Data:
         undisputed_only = self.settings.data.undisputed_only
         return {
             merged.name: label_digest(merged, unmerged if undisputed_only else None)
-            for merged, unmerged in zip(self._opinions, self.recordings, strict=True)
+            for merged, unmerged in zip(self.opinions.recordings, self.recordings, strict=True)
         }
 
     @functools.cached_property
@@ -142,7 +143,7 @@ class Data:
 
     def labelled(self, noise: str) -> list[Recording]:
         """The recordings with the one opinion that is trained on."""
-        return [add_label_noise(r, noise, self.settings.seed) for r in self._opinions]
+        return [add_label_noise(r, noise, self.settings.seed) for r in self.opinions.recordings]
 
     def labelling(self, noise: str, margin_s: float) -> Labelling:
         if (noise, margin_s) not in self._labellings:

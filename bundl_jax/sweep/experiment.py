@@ -16,6 +16,7 @@ from bundl_jax.sweep.claim import claim
 from bundl_jax.sweep.corpus import Data
 from bundl_jax.sweep.folds import Fold
 from bundl_jax.sweep.grid import Cell, expand
+from bundl_jax.sweep.montage import with_chosen_montage
 from bundl_jax.sweep.plan import describe_plan
 from bundl_jax.sweep.provenance import Inputs, check_compatible, check_result, record
 from bundl_jax.sweep.results import read_result
@@ -41,10 +42,13 @@ class Experiment(ABC):
     _may_shrink = False
 
     def __init__(self, fields: Fields, workdir: Workdir, corpus: Corpus | None = None) -> None:
+        fields, corpus = with_chosen_montage(fields, corpus)
         self.fields, self.workdir = fields, workdir
         self.cells = self._choose(expand(fields))
         check_method_fields(self.cells)
         self.corpora = self._read_corpora("data", corpus)
+        for data in self.corpora.values():
+            data.opinions.require_seizure(data.name)
         self._unread = check_data_fields(fields, self.corpora.values())
         self._starts = self._find_starts()
         self.folds = [

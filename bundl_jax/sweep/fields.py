@@ -36,6 +36,8 @@ def fields_of(config: ConfigDict, overrides: Sequence[tuple[str, str]] = ()) -> 
         )
     given = flatten(config.to_dict())
     given |= {name: _parse(name, text, defaults_of(given)) for name, text in overrides}
+    if "preprocessing.montage" in dict(overrides) and "data.choose_montage" in given:
+        given["data.choose_montage"] = False
     return _resolve_paths(complete(given))
 
 

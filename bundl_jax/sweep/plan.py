@@ -114,5 +114,5 @@ def _cache_bytes(data: Data) -> float:
 def _describe(data: Data) -> str:
     return (
         f"{data.name}, {len(data.subjects)} subjects, {len(data.recordings)} recordings, "
-        f"{_seconds(data) / 3600:.1f} h"
+        f"{_seconds(data) / 3600:.1f} h, {data.opinions.describe()}"
     )

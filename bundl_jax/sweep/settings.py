@@ -31,6 +31,7 @@ class DataSettings(ReadOptions):
     crop_s: float = 0.0
     raters: str = "majority"
     undisputed_only: bool = False
+    choose_montage: bool = False
     subjects: int = 120
     recordings_per_subject: tuple[int, int] = (1, 10)
     duration_s: float = 600.0
@@ -41,7 +42,7 @@ class DataSettings(ReadOptions):
 
 
 @dataclass(frozen=True)
-class ExternalSettings:
+class ExternalSettings(ReadOptions):
     dataset: str = ""
     root: str = ""
     seizure_free: bool = False

@@ -2,7 +2,7 @@
 
     python -m experiments.run --config=configs/bids.py --config.data.root=DIR
 
-For bipolar recordings, add --config.preprocessing.montage=double_banana.
+The montage is the one that the files open in, unless --config.preprocessing.montage gives one.
 """
 
 from bundl_jax.sweep.configs import CONFIGS

@@ -40,11 +40,11 @@ def helsinki(variant: str = "") -> ConfigDict:
 
 
 def bids(variant: str = "") -> ConfigDict:
-    return scalp_config("bids", variant, seizure_free=True)
+    return scalp_config("bids", variant, seizure_free=True, choose_montage=True)
 
 
 def folder(variant: str = "") -> ConfigDict:
-    return scalp_config("folder", variant, seizure_free=True)
+    return scalp_config("folder", variant, seizure_free=True, choose_montage=True)
 
 
 def kaggle(variant: str = "") -> ConfigDict:

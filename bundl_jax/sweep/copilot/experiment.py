@@ -19,6 +19,7 @@ from bundl_jax.sweep.copilot.rounds import round_path, run_rounds
 from bundl_jax.sweep.copilot.tables import write_tables
 from bundl_jax.sweep.copilot.trial import Trial
 from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.montage import with_chosen_montage
 from bundl_jax.sweep.provenance import Inputs, check_compatible, record
 from bundl_jax.sweep.settings import CorpusSettings, Fields
 from bundl_jax.sweep.unused_fields import check_data_fields
@@ -34,10 +35,12 @@ class Copilot:
     """Building one reads the annotations and checks the settings; it writes nothing."""
 
     def __init__(self, fields: Fields, workdir: Workdir) -> None:
+        fields, corpus = with_chosen_montage(fields, None)
         self.fields, self.workdir = fields, workdir
         self.protocol = read_protocol(fields)
         crop_statistics = workdir.began_as_version() == 1
-        self.data = Data(CorpusSettings.of(fields), crop_statistics=crop_statistics)
+        self.data = Data(CorpusSettings.of(fields), corpus=corpus, crop_statistics=crop_statistics)
+        self.data.opinions.require_seizure(self.data.name)
         self._unread = check_data_fields(fields, [self.data])
         self.trials = [Trial(self.protocol, self.data, s, workdir) for s in self.protocol.seeds]
         self._inputs = Inputs({"data": self.data.fingerprint}, {"data": self.data.label_digests})
