@@ -8,7 +8,9 @@ from pathlib import Path
 from bundl_jax.annotation.review.deferred import Deferred, write_deferred_page
 from bundl_jax.data.datasets.bids_sidecars import bad_channels
 from bundl_jax.data.derivation import name_a_few
+from bundl_jax.data.display import open_display
 from bundl_jax.data.formats import FORMAT_NAMES, file_source, recording_of
+from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Recording
 from bundl_jax.errors import UserError, require
 from bundl_jax.inference import SavedModel, load_model, predict
@@ -105,21 +107,25 @@ def _process(model: SavedModel, file: Path, name: Path, args: argparse.Namespace
     stretches = uncertain_stretches(detection, args.min_confidence)
     uncertain = Path(f"{stem}_uncertain.csv")
     write_uncertain(uncertain, stretches)
-    save_detection_figure(Path(f"{stem}_detection.png"), detection)
+    source = file_source(file, bad_channels(file))
+    display = open_display(source, _preprocessing(model, args))
+    save_detection_figure(Path(f"{stem}_detection.png"), detection, display)
     # Last, so that an events file stands for a finished recording.
     write_events(events, detection)
     print(f"{summary(detection)}: {events}")
     share = sum(stretch.duration_s for stretch in stretches) / detection.duration_s
     print(f"Uncertain stretches: {len(stretches)} ({share:.1%} of the time): {uncertain}")
-    source = file_source(file, bad_channels(file))
     recording = Recording(name.as_posix(), "", detection.duration_s, source=source)
     return Deferred(recording, detection, stretches)
 
 
-def _write_review(model: SavedModel, deferred: list[Deferred], args: argparse.Namespace) -> None:
+def _preprocessing(model: SavedModel, args: argparse.Namespace) -> Preprocessing:
     settings = model.preprocessing
-    settings = replace(settings, interpolate=settings.interpolate or args.interpolate)
+    return replace(settings, interpolate=settings.interpolate or args.interpolate)
+
+
+def _write_review(model: SavedModel, deferred: list[Deferred], args: argparse.Namespace) -> None:
     page = args.out / "review.html"
-    shown = write_deferred_page(page, deferred, settings, args.review_items)
+    shown = write_deferred_page(page, deferred, _preprocessing(model, args), args.review_items)
     total = sum(len(one.stretches) for one in deferred)
     print(f"Uncertain stretches to review: {shown} of {total}: {page}")

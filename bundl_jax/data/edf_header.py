@@ -118,6 +118,16 @@ def read_annotations(path: Path | str) -> list[Annotation]:
     return sorted(moved, key=lambda annotation: annotation[0])
 
 
+def read_gaps(path: Path | str) -> list[tuple[float, float]]:
+    """Where each gap between data records is, in recorded seconds, and how long it lasts."""
+    path = Path(path)
+    header = _parse_header(path)
+    if not _may_have_gaps(path, header):
+        return []
+    places_s, lengths_s = _gaps(_read_annotation_channels(path, header)[0], header)
+    return list(zip(places_s.tolist(), lengths_s.round(7).tolist(), strict=True))
+
+
 def _parse_header(path: Path) -> EdfHeader:
     fixed, fields, file_bytes = _read_fields(path)
     is_bdf = bool(_BDF_VERSION.match(fixed))

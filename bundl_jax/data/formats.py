@@ -1,5 +1,6 @@
 """Recordings in any file format: telling them from other files, their headers, their signals."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -28,6 +29,7 @@ __all__ = [
     "find_recordings",
     "is_recording",
     "read_annotations",
+    "read_gaps",
     "read_header",
     "recording_of",
     "unreadable_reason",
@@ -86,6 +88,14 @@ def read_annotations(path: Path | str) -> list[Annotation]:
         for onset_s, duration_s, text in file.annotations
     ]
     return sorted(annotations, key=lambda annotation: annotation[0])
+
+
+def read_gaps(path: Path | str) -> list[tuple[float, float]]:
+    """Where a recording was paused, in recorded seconds, and for how long; NaN if unknown."""
+    path = Path(path)
+    if _is_edf(path):
+        return edf_header.read_gaps(path)
+    return [(at_s, math.nan) for at_s in sorted(open_file(path).joints_s) if at_s > 0]
 
 
 def file_source(path: Path | str, bad_channels: Iterable[str] = ()) -> FileSource:

@@ -1,5 +1,7 @@
 """The picture of one recording's detections, for any length from seconds to days."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from bundl_jax.data.display import Display
 from bundl_jax.evaluation.events import smooth
 from bundl_jax.inference.detection import Detection, PerSecond
 from bundl_jax.reporting.canvas import INK, MUTED, WIDTH_IN, report_style
+from bundl_jax.reporting.eeg_page import draw_eeg_page, hms, page_height_in, printable
 from bundl_jax.reporting.quantities import counted
 from bundl_jax.reporting.scalp import draw_scalp_map
 from bundl_jax.storage import atomic_path
@@ -20,26 +24,67 @@ MAX_SCALP_MAPS = 6
 # About one bin for every two pixels.
 _MAX_BINS = 720
 _DPI = 150
+# The page of EEG, and how much of it comes before an onset that is near.
+_PAGE_S, _LEAD_S = 12, 2
 _TRACES_IN, _MAPS_IN = 4.0, 2.1
 _SEIZURE, _PROBABILITY, _UNCERTAINTY = "#d55e00", "#0072b2", "#7b3294"
 # The unit of the time axis: its name, its seconds, and the longest recording that uses it.
 _UNITS = (("s", 1, 300), ("min", 60, 3 * 3600), ("h", 3600, np.inf))
 
 
-def save_detection_figure(path: Path, detection: Detection) -> None:
+def save_detection_figure(path: Path, detection: Detection, display: Display | None = None) -> None:
+    """With the recording's `display`, it shows a page of EEG at the strongest detection."""
+    page_s = strongest_page(detection) if display else None
+    parts: list[tuple[float, Callable[[SubFigure], None]]] = [
+        (_TRACES_IN, lambda part: _draw_traces(part, detection, page_s))
+    ]
+    if display and page_s:
+        heading = _page_heading(detection, *page_s)
+        parts.append(
+            (
+                page_height_in(display),
+                lambda part: draw_eeg_page(part, display, page_s, detection.events, heading),
+            )
+        )
+    if detection.onset_channels:
+        parts.append((_MAPS_IN, lambda part: _draw_onset_maps(part, detection)))
+    heights_in = [height_in for height_in, _ in parts]
     with report_style(), atomic_path(path) as partial:
-        if detection.onset_channels:
-            figure = Figure(figsize=(WIDTH_IN, _TRACES_IN + _MAPS_IN))
-            rows = figure.add_gridspec(2, height_ratios=[_TRACES_IN, _MAPS_IN])
-            _draw_traces(figure.add_subfigure(rows[0]), detection)
-            _draw_onset_maps(figure.add_subfigure(rows[1]), detection)
-        else:
-            figure = Figure(figsize=(WIDTH_IN, _TRACES_IN))
-            _draw_traces(figure, detection)
+        figure = Figure(figsize=(WIDTH_IN, sum(heights_in)))
+        rows = figure.add_gridspec(len(parts), height_ratios=heights_in)
+        for row, (_, draw) in enumerate(parts):
+            draw(figure.add_subfigure(rows[row]))
         figure.savefig(partial, dpi=_DPI)
 
 
-def _draw_traces(figure: Figure | SubFigure, detection: Detection) -> None:
+def strongest_page(detection: Detection) -> tuple[float, float]:
+    """The page around the likeliest seconds of any event, or of the recording if there is none."""
+    strength = smooth(np.nan_to_num(detection.probability), _PAGE_S, 1.0)
+    middles_s = detection.time_s + 0.5
+    inside = np.zeros(len(strength), bool)
+    for event in detection.events:
+        inside[int(event.onset_s) : math.ceil(event.offset_s)] = True
+    # Of moments that are equally strong, the first is nearest to an onset.
+    peak_s = middles_s[np.argmax(strength.round(3) + 2 * inside)]
+    from_s = peak_s - _PAGE_S / 2
+    for event in detection.events:
+        if from_s - _LEAD_S <= event.onset_s <= peak_s:
+            from_s = min(from_s, event.onset_s - _LEAD_S)
+    from_s = max(0, min(math.floor(from_s), math.ceil(detection.duration_s - _PAGE_S)))
+    return from_s, min(from_s + _PAGE_S, detection.duration_s)
+
+
+def _page_heading(detection: Detection, from_s: float, to_s: float) -> str:
+    shown = [e for e in detection.events if e.onset_s < to_s and e.offset_s > from_s]
+    if not shown:
+        return "EEG where the probability is highest; no seizure was detected"
+    spans = " and ".join(f"{hms(e.onset_s)} to {hms(e.offset_s)}" for e in shown[:2])
+    return f"EEG at the strongest detection, {spans}"
+
+
+def _draw_traces(
+    figure: SubFigure, detection: Detection, page_s: tuple[float, float] | None
+) -> None:
     margins = {"left": 0.08, "right": 0.98, "top": 0.84, "bottom": 0.11, "hspace": 0.14}
     strip, upper, lower = figure.subplots(
         3, sharex=True, height_ratios=[1, 9, 4.5], gridspec_kw=margins
@@ -50,6 +95,9 @@ def _draw_traces(figure: Figure | SubFigure, detection: Detection) -> None:
     strip.broken_barh(spans, (0, 1), color=_SEIZURE, linewidth=0.8)
     strip.set(ylim=(0, 1), yticks=[0.5], yticklabels=["Seizures"], facecolor="#f4f6f8")
     strip.spines[:].set_visible(False)
+    if page_s:
+        middle = sum(page_s) / 2 / unit_s
+        strip.plot(middle, 0.5, "v", color=INK, markeredgecolor="white", ms=9, clip_on=False)
 
     _draw_trace(upper, detection.probability, unit_s, _PROBABILITY, "Probability")
     _draw_trace(lower, detection.uncertainty, unit_s, _UNCERTAINTY, "Uncertainty (bits)")
@@ -68,22 +116,15 @@ def _draw_traces(figure: Figure | SubFigure, detection: Detection) -> None:
     since = f"{detection.start:%Y-%m-%d %H:%M:%S}" if detection.start else "the start"
     lower.set(xlim=(0, detection.duration_s / unit_s), xlabel=f"Time from {since} ({unit})")
     lower.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 3, 5, 6, 10], integer=True))
-    name = Path(detection.name).name
-    printable = "".join(c if c.isprintable() else "\ufffd" for c in name)
-    figure.text(0.08, 0.94, printable, fontsize=11, fontweight="bold")
+    figure.text(0.08, 0.94, printable(Path(detection.name).name), fontsize=11, fontweight="bold")
     figure.text(0.08, 0.872, summary(detection), color=MUTED)
 
 
 def summary(detection: Detection) -> str:
     """Such as `2 seizures (0:01:10) in 1:00:00`."""
-    total = _clock(sum(event.duration_s for event in detection.events))
+    total = hms(sum(event.duration_s for event in detection.events))
     found = f"{counted(len(detection.events), 'seizure')} ({total})"
-    return f"{found if detection.events else 'No seizure'} in {_clock(detection.duration_s)}"
-
-
-def _clock(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+    return f"{found if detection.events else 'No seizure'} in {hms(detection.duration_s)}"
 
 
 def _bins(values: PerSecond) -> tuple[Float[np.ndarray, "..."], ...]:
@@ -122,5 +163,5 @@ def _draw_onset_maps(figure: SubFigure, detection: Detection) -> None:
         event, values = events[index], detection.onset_maps[index]
         top = detection.onset_channels[index]
         draw_scalp_map(ax, detection.channels, values, marked=[top])
-        when = f"{_clock(event.onset_s)} to {_clock(event.offset_s)}"
+        when = f"{hms(event.onset_s)} to {hms(event.offset_s)}"
         ax.set_title(f"{when}\n{top}: {values.max():.2f}", loc="center")

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 from bundl_jax.cli import predict
 from bundl_jax.cli.main import main
@@ -62,7 +63,7 @@ def test_a_bad_file_is_named_and_namesakes_are_both_done(run, tmp_path, capsys):
 
 
 def test_every_format_gives_the_probabilities_of_edf(run, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(predict, "save_detection_figure", lambda path, detection: None)
+    monkeypatch.setattr(predict, "save_detection_figure", lambda *arguments: None)
     eeg = (eeg_with_seizures(30, [(10, 20)], SFREQ) / STEP_UV).round() * STEP_UV
     for name, write in {"EDF": edf, **WRITERS}.items():
         write(tmp_path / name, eeg)
@@ -125,6 +126,7 @@ def test_uncertain_stretches_are_listed_reviewed_and_read_back(run, tmp_path, ca
 
     assert run(path, "missing.edf", "--min-confidence", 1, "--review") == 2
     assert "Uncertain stretches: 1 (100.0% of the time)" in capsys.readouterr().out
+    assert len(imread(out / "x_detection.png")) > 1200  # Twice as high as without the EEG.
     listed = pd.read_csv(out / "x_uncertain.csv")
     assert listed[["rank", "onset_s", "offset_s"]].to_numpy().tolist() == [[1, 0, 30]]
     with open_review(out / "review.html") as review:
