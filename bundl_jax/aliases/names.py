@@ -7,6 +7,7 @@ A name whose arguments have changed points to an adapter, in a module beside thi
 MOVED_MODULES: dict[str, str] = {
     "bundl_jax.reporting.workdir_kind": "bundl_jax.workdir",
     "bundl_jax.run_config": "bundl_jax.workdir",
+    "bundl_jax.annotation.review.eeg": "bundl_jax.aliases.review_eeg",
     "experiments.audit": "bundl_jax.sweep.audit",
     "experiments.configs.base": "bundl_jax.sweep.configs.base",
     "experiments.configs.copilot": "bundl_jax.sweep.configs.copilot",
@@ -39,6 +40,7 @@ def _adapted(*names: str) -> dict[str, str]:
 
 # By old module, which may still exist: each old name, and the `module:name` that it stands for.
 MOVED_NAMES: dict[str, dict[str, str]] = {
+    "bundl_jax.annotation.review.page": {"logger": "bundl_jax.annotation.review.excerpts:logger"},
     "bundl_jax.data.datasets": {"SIGNAL_PATTERN": "bundl_jax.data.datasets.files:SIGNAL_PATTERN"},
     "bundl_jax.training.prediction": {"cover": "bundl_jax.aliases.prediction:cover"},
     "bundl_jax.training.progress": {

@@ -67,7 +67,9 @@ def test_a_wrong_label_is_ranked_first_reviewed_and_trained_on(lab, tmp_path, ca
 
     ((onset_s, offset_s),) = truth[HOSTILE]
     with open_review(tmp_path / "review.html") as review:
-        assert HOSTILE in review.page.inner_text("body") and review.marks == truth[HOSTILE]
+        assert HOSTILE in review.page.inner_text("body") and len(review.marks) == 1
+        review.press("p")
+        assert review.marks == truth[HOSTILE]
         review.drag("offset", offset_s + 3)
         review.answer("yes")
         review.reload()

@@ -30,7 +30,17 @@ def write_labels(project: Project, history: Sequence[Review], path: Path) -> Non
         raise UserError(f"{path} holds something that the project does not. Choose another --out.")
     subjects = {review.file: project.recordings[review.file].subject for review in history}
     answers = [
-        Answer(r.file, subjects[r.file], r.rater, r.from_s, r.to_s, seizure)
+        Answer(
+            r.file,
+            subjects[r.file],
+            r.rater,
+            r.from_s,
+            r.to_s,
+            seizure,
+            "",
+            r.is_artefact,
+            r.comment,
+        )
         for r in standing(history)
         for seizure in r.seizures or [None]
     ]
@@ -71,7 +81,7 @@ def training_command(project: Project, history: Sequence[Review], table: Path) -
 
 def _is_replaceable(project: Project, history: Sequence[Review], path: Path) -> bool:
     try:
-        if tuple(read_table(path).columns) != COLUMNS:
+        if tuple(read_table(path).columns) not in (COLUMNS, COLUMNS[:-1]):  # Or version 1's
             return False
         return not sort_out(read_reviews(project, path, history), history).new
     except UserError:

@@ -11,6 +11,9 @@ from bundl_jax.annotation.live.reviews import Review
 from bundl_jax.data.recording import Event
 from bundl_jax.storage import fingerprint
 
+# Version 1 lacks the remarks.
+FORMAT_VERSION = 2
+
 
 def submissions(project: Project) -> dict[int, Path]:
     return numbered(project.folder / "labels")
@@ -20,12 +23,13 @@ def read_history(project: Project) -> list[Review]:
     """Every review that was ever submitted, the oldest first."""
     history = []
     for path in submissions(project).values():
-        with stored(path) as content:
+        with stored(path, FORMAT_VERSION) as content:
             for entry in content["reviews"]:
                 file = project.recordings[entry["file"]].name
                 seizures = tuple(Event(**seizure) for seizure in entry["seizures"])
                 times_s = float(entry["from_s"]), float(entry["to_s"])
-                history.append(Review(file, entry["rater"], *times_s, seizures))
+                remarks = entry.get("remarks", {})
+                history.append(Review(file, entry["rater"], *times_s, seizures, **remarks))
     return history
 
 
@@ -33,8 +37,13 @@ def append(project: Project, reviews: Sequence[Review], source: Path) -> None:
     """All or none are stored, and on return they would outlast a power cut."""
     path = project.folder / "labels" / f"{max(submissions(project), default=0) + 1:04d}.json"
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    entries = list(map(_entry, reviews))
-    write_stored(path, {"submitted": now, "source": source.name, "reviews": entries})
+    entries = [
+        _entry(r) | {"remarks": {"is_artefact": r.is_artefact, "comment": r.comment}}
+        for r in reviews
+    ]
+    write_stored(
+        path, {"submitted": now, "source": source.name, "reviews": entries}, FORMAT_VERSION
+    )
     # The file is synced, but its name lies in the folder, and that folder's in the project.
     _sync(path.parent)
     _sync(project.folder)

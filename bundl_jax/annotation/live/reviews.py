@@ -25,6 +25,7 @@ class Review:
 
     Attributes:
         where: The table and row that it came from, for messages.
+        is_artefact, comment: Remarks, which are kept for the export and change no label.
     """
 
     file: str
@@ -33,6 +34,8 @@ class Review:
     to_s: float
     seizures: tuple[Event, ...] = ()
     where: str = field(default="", compare=False)
+    is_artefact: bool = False
+    comment: str = ""
 
     def overlaps(self, other: "Review") -> bool:
         shared_s = min(self.to_s, other.to_s) - max(self.from_s, other.from_s)

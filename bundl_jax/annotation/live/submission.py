@@ -64,7 +64,11 @@ def read_reviews(
         if match_key(answer.subject) not in ("", match_key(subject)) and not other_subject:
             other_subject = f"{row.where} has the subject {answer.subject!r}, not {subject!r}"
     reviews = [
-        replace(found[0], seizures=flatten_events(s for row in found for s in row.seizures))
+        replace(
+            found[0],
+            seizures=flatten_events(s for row in found for s in row.seizures),
+            comment="; ".join(dict.fromkeys(row.comment for row in found if row.comment)),
+        )
         for found in stretches.values()
     ]
     _check_overlaps(reviews)
@@ -102,7 +106,10 @@ def sort_out(reviews: Sequence[Review], history: Sequence[Review], restore: bool
 
 
 def _repeats(review: Review, others: Sequence[Review]) -> bool:
-    """An unsigned review may repeat anyone's."""
+    """An unsigned review may repeat anyone's, and one without remarks takes none back."""
+    remarks = {(other.is_artefact, other.comment) for other in others if other.overlaps(review)}
+    if (review.is_artefact, review.comment) not in {(False, ""), *remarks}:
+        return False
     raters = {other.rater for other in others} if review.rater == UNNAMED else {review.rater}
     return any(review.is_said_by(o for o in others if o.rater == rater) for rater in raters)
 
@@ -131,7 +138,8 @@ def _checked(project: Project, index: FileIndex, answer: Answer, rater: str) -> 
         values = (event.onset_s, event.offset_s, event.confidence)
         onset_s, offset_s, confidence = (round(value, DECIMALS) for value in values)
         seizures = (Event(onset_s, offset_s, confidence),)
-    return Review(name, rater, from_s, to_s, seizures, answer.where).part(from_s, to_s)
+    remarks = answer.is_artefact, answer.comment
+    return Review(name, rater, from_s, to_s, seizures, answer.where, *remarks).part(from_s, to_s)
 
 
 def _exclude_each_other(ours: Sequence[Event], theirs: Sequence[Event]) -> bool:

@@ -42,6 +42,7 @@ class Answer:
         reviewed_to_s: Infinite for "to the end" of a file of unknown length.
         event: None for "no". Its confidence is 1 for "yes" and 0.5 for "maybe".
         where: The table and row, for error messages; it does not count in comparisons.
+        is_artefact: A "no" that says what the stretch holds instead.
     """
 
     file: str
@@ -51,6 +52,8 @@ class Answer:
     reviewed_to_s: float
     event: Event | None
     where: str = field(default="", compare=False)
+    is_artefact: bool = False
+    comment: str = ""
 
 
 def read_answers(path: str | Path) -> list[Answer]:
@@ -82,18 +85,20 @@ def _answer(path: Path, row: Row) -> Answer:
                 "Correct one."
             )
         (event,) = clip_events([event], from_s, to_s)
-    return Answer(file, row.text("subject"), row.text("rater"), from_s, to_s, event, row.where)
+    names = file, row.text("subject"), row.text("rater")
+    is_artefact = row.text("verdict").lower() == "artefact"
+    return Answer(*names, from_s, to_s, event, row.where, is_artefact, row.text("comment"))
 
 
 def _cells(answer: Answer) -> tuple[object, ...]:
     event = answer.event
-    seizure, verdict = ["", "", ""], "no"
+    seizure, verdict = ["", "", ""], "artefact" if answer.is_artefact else "no"
     if event is not None:
         seizure = [_number(x) for x in (event.onset_s, event.offset_s, event.confidence)]
         verdict = "yes" if seizure[-1] == "1" else "maybe"
     reviewed = _number(answer.reviewed_from_s), _number(answer.reviewed_to_s)
     names = answer.file, answer.subject, answer.rater
-    return (*names, *seizure, *reviewed, verdict, REVIEW_FORMAT_VERSION)
+    return (*names, *seizure, *reviewed, verdict, REVIEW_FORMAT_VERSION, answer.comment)
 
 
 def _number(value: float) -> str:

@@ -44,7 +44,7 @@ def write_deferred_page(
 
 
 def _items(deferred: Deferred) -> Iterator[tuple[UncertainStretch, ReviewItem]]:
-    """Context ends halfway to the next stretch, so that no second is asked about twice."""
+    """A margin ends halfway to the next stretch, so that no second is asked about twice."""
     recording, detection, _ = deferred
     stretches = sorted(deferred.stretches, key=lambda stretch: stretch.onset_s)
     halfways_s = [(a.offset_s + b.onset_s) // 2 for a, b in pairwise(stretches)]

@@ -19,7 +19,7 @@ class ReviewItem:
 
     Attributes:
         recording: A `Recording.name`.
-        start_s, stop_s: The stretch that is shown.
+        start_s, stop_s: The stretch that is asked about. The page adds context on either side.
         given: The label in question: a joined event of the recording's events.
         proposed: The model's proposal.
         note: Why it is asked, such as "onset marked 12 s early".

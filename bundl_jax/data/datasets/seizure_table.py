@@ -12,9 +12,10 @@ from bundl_jax.data.tables import read_table
 from bundl_jax.errors import UserError
 from bundl_jax.storage import check_format_version
 
-REVIEW_FORMAT_VERSION = 1
+# Version 1 lacks the comment, and the verdicts `kept` and `artefact`.
+REVIEW_FORMAT_VERSION = 2
 REVIEWED = ("reviewed_from", "reviewed_to")
-REVIEW_COLUMNS = (*REVIEWED, "verdict", "format_version")
+REVIEW_COLUMNS = (*REVIEWED, "verdict", "format_version", "comment")
 # In `reviewed_to`, for a file whose length is not known.
 END_OF_FILE = "end"
 MAYBE_CONFIDENCE = 0.5
@@ -134,16 +135,20 @@ def _check_verdict(row: Row, event: Event | None) -> None:
     agrees = {
         "": True,
         "unchecked": True,
+        "kept": event is not None,
         "no": event is None,
+        "artefact": event is None,
         "yes": event is not None and event.confidence > MAYBE_CONFIDENCE,
         "maybe": event is not None and event.confidence < 1,
     }
     verdict = row.text("verdict").lower() if row.has("verdict") else ""
     if verdict not in agrees:
-        raise UserError(f"{row.where}: verdict {verdict!r} is not yes, no or maybe. Correct it.")
+        raise UserError(
+            f"{row.where}: verdict {verdict!r} is not yes, maybe, kept, no or artefact. Correct it."
+        )
     if not agrees[verdict]:
         found = f"a seizure of confidence {event.confidence:g}" if event else "no seizure times"
         raise UserError(
             f"{row.where} has the verdict {verdict!r} and {found}. Make them agree "
-            "(yes: confidence 1; maybe: 0.5; no: no times), or clear the verdict."
+            "(yes: confidence 1; maybe: 0.5; no or artefact: no times), or clear the verdict."
         )

@@ -121,7 +121,7 @@ def test_a_second_command_is_refused_but_status_answers(annotate):
 def test_damaged_or_newer_labels_are_named(annotate):
     annotate.submit(YES)
     stored = annotate.folder / "labels" / "0001.json"
-    for text, message in [('1, "reviews": [{}]', "is damaged"), ("2", "has format version 2")]:
+    for text, message in [('1, "reviews": [{}]', "is damaged"), ("3", "has format version 3")]:
         stored.write_text(f'{{"format_version": {text}}}')
         assert f"0001.json {message}" in annotate.refusal("status")
 
@@ -142,3 +142,18 @@ def test_each_second_has_its_raters_last_word_and_nothing_is_new_twice(answers):
     ]
     assert sorted(found) == sorted(expected.items())
     assert not sort_out([*history, *standing(history)], history).new
+
+
+def test_an_export_of_version_1_submits_and_later_remarks_reach_the_labels(annotate, tmp_path):
+    header = "file,subject,rater,onset,offset,confidence,reviewed_from,reviewed_to,verdict"
+    header += ",format_version"
+    old = annotate.table("implant001_01,,AB,,,,10,30,no,1", name="old.csv", header=header)
+    annotate("submit", old)
+    assert annotate.status("reviewed_s") == (20,)
+    row = "implant001_01,,AB,,,,10,30,artefact,2,'=chewing"
+    new = annotate.table(row, name="new.csv", header=f"{header},comment")
+    assert "Choose another --out" in annotate.refusal("export", "--out", new)
+    annotate("submit", new)
+    assert "No label changed" in annotate("submit", old).out
+    annotate("export", "--out", old)
+    assert old.read_text().endswith(",AB,,,,10,30,artefact,2,'=chewing\n")

@@ -14,7 +14,7 @@ NAMES = st.text("=+-@'\",;\t\n<é a", min_size=1).filter(lambda name: name == na
 def test_answers_read_back_as_written(tmp_path_factory, name, start_ms, confidence):
     from_s, onset_s, to_s = ((start_ms + ms) / 1000 for ms in (0, 125, 9000))
     event = confidence and Event(onset_s, to_s, confidence, name)
-    answers = [Answer(name, name, name, from_s, to_s, event)]
+    answers = [Answer(name, name, name, from_s, to_s, event, "", not event, name)]
     path = tmp_path_factory.getbasetemp() / "answers.csv"
     write_answers(path, answers)
     assert read_answers(path) == answers
@@ -44,7 +44,9 @@ def test_takes_what_a_spreadsheet_saves(tmp_path):
         ("a,P,R,1,2,1,0,10,no", "row 3 has the verdict 'no'"),
         ("a,P,R,,,,0,10,yes", "row 3 has the verdict 'yes'"),
         ("a,P,R,,,,0,10,nope", "row 3: verdict 'nope' is not"),
-        ("a,P,R,,,,0,10,no,2", "format version 2"),
+        ("a,P,R,,,,0,10,no,3", "format version 3"),
+        ("a,P,R,1,2,1,0,10,artefact", "row 3 has the verdict 'artefact'"),
+        ("a,P,R,,,,0,10,kept", "row 3 has the verdict 'kept'"),
     ],
 )
 def test_a_malformed_row_refuses_the_table(tmp_path, row, message):

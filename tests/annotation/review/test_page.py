@@ -13,29 +13,13 @@ from bundl_jax.annotation.review import (
     read_answers,
     source_name,
     write_answers,
-    write_review_page,
 )
 from bundl_jax.data.datasets import read_corpus
 from bundl_jax.data.edf import EdfSource
 from bundl_jax.data.labels import merge_raters
-from bundl_jax.data.montages import ELECTRODES
-from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Event, Recording
 from bundl_jax.errors import UserError
-from tests.support.edf import write_edf
-from tests.support.review import open_review
-
-
-def recording(root, name, events=(), subject="P1", signals=None):
-    path = write_edf(root / f"{name}.edf", signals, sfreq=128, duration_s=100)
-    return Recording(name, subject, 100.0, tuple(events), EdfSource(path))
-
-
-def page(root, items, recordings, mode, traces=None, title="Review", rater=""):
-    path = root / "review.html"
-    names = {"title": title, "mode": mode, "rater": rater}
-    write_review_page(path, items, recordings, Preprocessing(), traces or {}, **names)
-    return path
+from tests.support.review import open_review, recording, write_page
 
 
 def labels(corpus):
@@ -62,21 +46,27 @@ def test_corrections_survive_a_reload_and_read_back_with_all_other_labels(tmp_pa
         ReviewItem("a", 30, 50, early, Event(10, 35), "the first label again"),
     ]
     traces = {"a": Trace(np.r_[np.linspace(0, 1, 48), np.nan], None, 4, 2)}
-    with open_review(page(tmp_path, items, recordings, "correct", traces)) as review:
-        assert review.marks == [(22, 40)] and "12 s early" in review.text("note")
-        review.set_rater("Dr. Nyman")  # Typing y, m and n here answers nothing.
+    with open_review(write_page(tmp_path, items, recordings, "correct", traces)) as review:
+        assert review.marks == [(10, 40)] and "12 s early" in review.text("note")
+        review.set_rater("Dr. Nyman 5")  # Typing here answers nothing.
+        review.press("p")
         review.drag("onset", 20.5, plot="eeg")
         review.drag("offset", 43)
-        review.press("y", "y", "u", "n", "m")
-        assert review.marks == [(39, 50)]
-        review.press("g", "i", "Shift+ArrowRight", "s", "y")
+        review.answer("yes")
+        review.answer("keep")
+        review.press("u")
+        review.answer("no")
+        review.answer("maybe")
+        review.press("i", "Shift+ArrowRight", "s")
+        assert review.marks == [(35.5, 55)]
+        review.answer("yes")
         review.drag("onset", 82)
         review.reload()
         assert review.text("progress") == "5 of 6 answered" and review.marks == [(82, 90)]
         review.press("j")
         assert review.marks == [(20.5, 43)]
         review.export(tmp_path / "labels.csv")
-        assert "not applied: 1" in review.text("status")
+        assert "left out: item 5." in review.text("status")
 
     corpus = read_corpus(tmp_path)
     assert labels(corpus) == {
@@ -85,7 +75,7 @@ def test_corrections_survive_a_reload_and_read_back_with_all_other_labels(tmp_pa
         "missed": [(30, 45, 0.5)],
         "quiet": [],
     }
-    assert {r.raters for r in corpus.recordings} == {("Dr. Nyman",)}
+    assert {r.raters for r in corpus.recordings} == {("Dr. Nyman 5",)}
     assert [r.subject for r in corpus.recordings] == ["P1", "P1", "P1", "P2"]
     assert corpus.warnings == []
 
@@ -99,9 +89,10 @@ def test_labelling_exports_only_the_answered_stretches(tmp_path):
         ReviewItem("a", 80, 90, proposed=Event(82, 84)),
         ReviewItem("unseen", 0, 10),
     ]
-    with open_review(page(tmp_path, items, recordings, "label")) as review:
+    with open_review(write_page(tmp_path, items, recordings, "label")) as review:
         review.mark([(20, 25), (2.5, 8), (7, 9)])
-        review.press("y", "m", "y", "n")
+        for choice in ("yes", "maybe", "yes", "no"):
+            review.answer(choice)
         exported = review.export(tmp_path / "labels.csv")
 
     corpus = read_corpus(tmp_path)
@@ -120,12 +111,14 @@ def test_names_stay_text_and_a_failing_storage_is_announced(tmp_path):
     recordings = [Recording(name, name, math.nan, (Event(1, 2),)) for name in names]
     items = [ReviewItem(name, 0, 10, Event(1, 2), note=markup) for name in names]
     rater = f'=HYPERLINK("x") {markup}'
-    path = page(tmp_path, items, recordings, "correct", title=markup, rater=rater)
+    path = write_page(tmp_path, items, recordings, "correct", title=markup, rater=rater)
     with open_review(path) as review:
         assert review.page.is_hidden("#storage-alert")
         review.page.evaluate("() => { Storage.prototype.setItem = () => { throw Error(); }; }")
         for name in names:
             assert (review.text("file"), review.text("note")) == (name, markup)
+            review.page.fill("#comment", name)
+            review.press("Enter")
             review.answer("yes")
         assert review.page.is_visible("#storage-alert")
         assert "no signal file" in review.page.inner_text("#no-eeg")
@@ -136,40 +129,16 @@ def test_names_stay_text_and_a_failing_storage_is_announced(tmp_path):
         assert not [c for row in csv.reader(file) for c in row if c.startswith(tuple("=+-@"))]
     expected = {(name, name, rater) for name in names}
     assert {(a.file, a.subject, a.rater) for a in read_answers(exported)} == expected
+    assert [a.comment for a in read_answers(exported)] == names
     assert {(r.name, r.subject, *r.raters) for r in read_corpus(tmp_path).recordings} == expected
-
-
-def test_a_negative_wave_is_drawn_upwards_at_its_time_and_size(tmp_path):
-    signals = np.random.default_rng(0).normal(0, 0.01, (len(ELECTRODES), 12_800))
-    from_peak_s = np.arange(12_800) / 128 - 53
-    # A wave with no mean, which the filter leaves as it is. Only Fp1-F7 and F7-T7 see it.
-    wave = np.cos(2 * np.pi * 5 * from_peak_s) * np.exp(-((from_peak_s / 0.15) ** 2))
-    signals[ELECTRODES.index("F7")] += 100 * wave
-    crop = replace(recording(tmp_path, "a", signals=signals), name="a@40", start_s=40)
-    path = page(tmp_path, [ReviewItem("a@40", 10, 20)], [crop], "label")
-    with open_review(path) as review:
-        review.page.select_option("#gain", "100")
-        drawn = review.page.evaluate(
-            """() => {
-              const lines = [], pen = document.querySelector("#eeg canvas").getContext("2d");
-              pen.beginPath = () => lines.push([]);
-              pen.lineTo = (x, y) => lines.at(-1).push([x, y]);
-              document.getElementById("earlier").click();
-              return lines.filter((points) => points.length > 1000);
-            }"""
-        )
-    x, y = np.array(drawn).transpose(2, 0, 1)
-    row_px = y[1, 0] - y[0, 0]
-    assert len(y) == 18 and 50 + 10 * x[0, y[0].argmin()] / x.max() == pytest.approx(53, abs=0.01)
-    assert (y[0] - y[0, 0]) / row_px == pytest.approx(-wave[6400:7680], abs=0.02)
 
 
 def test_an_unreadable_file_costs_only_its_own_traces(tmp_path, caplog):
     gone = Recording("gone", "P1", 100, source=EdfSource(tmp_path / "gone.edf"))
     items = [ReviewItem("gone", 0, 10), ReviewItem("a", 0, 10)]
-    text = page(tmp_path, items, [gone, recording(tmp_path, "a")], "label").read_text()
+    text = write_page(tmp_path, items, [gone, recording(tmp_path, "a")], "label").read_text()
     assert "lacks EEG of gone" in caplog.text
-    assert '"n_samples": 0' in text and '"n_samples": 1280' in text
+    assert '"n_samples": 0' in text and '"n_samples": 5120' in text
 
 
 @pytest.mark.parametrize(
@@ -178,7 +147,7 @@ def test_an_unreadable_file_costs_only_its_own_traces(tmp_path, caplog):
 )
 def test_refuses_an_item_outside_the_recordings(tmp_path, item, message):
     with pytest.raises(UserError, match=message):
-        page(tmp_path, [item], [Recording("a", "P1", 10)], "label")
+        write_page(tmp_path, [item], [Recording("a", "P1", 10)], "label")
 
 
 @pytest.mark.parametrize(

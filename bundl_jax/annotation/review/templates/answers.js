@@ -1,20 +1,18 @@
-// The reviewer's work: what it is, how it is undone, and how it outlives a reload.
-// The scripts of this folder are joined into one module. Times are seconds of the source file.
+// What can be answered, what each answer means, and what must have been on screen before it counts.
 
-const element = (id) => document.getElementById(id);
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-
-const content = JSON.parse(element("content").textContent);
-const { items, recordings } = content;
-const STORAGE_KEY = `bundl-review:${content.fingerprint}`;
-const MAX_UNDO = 200;
 const SHORTEST_MARK_S = 0.1;
+// A boundary has been seen once this much on either side of it has.
+const AROUND_EDGE_S = 0.5;
 
-// `answers` maps a slot to {verdict, marks}; a null verdict means edited but not answered.
-// `history` holds what each change replaced.
-const work = { rater: content.rater, index: 0, answers: {}, history: [], pageS: 10, rowUv: null };
-let isStored = true;
-let isExported = true;
+// In the order of their keys, from 1. `verdict` is the export's word.
+const CHOICES = {
+  keep: { words: "Keep the label", short: "kept", verdict: "kept" },
+  accept: { words: "Accept the proposal", short: "accepted", verdict: "yes" },
+  yes: { words: "Seizure as marked", short: "seizure", verdict: "yes" },
+  maybe: { words: "Maybe", short: "maybe", verdict: "maybe" },
+  no: { words: "No seizure", short: "no seizure", verdict: "no" },
+  artefact: { words: "Artefact", short: "artefact", verdict: "artefact" },
+};
 
 items.forEach((item, index) => {
   const isGiven = (label) => item.given && overlaps(label, item.given);
@@ -25,100 +23,68 @@ items.forEach((item, index) => {
     : index;
 });
 
-function overlaps(a, b) {
-  return Math.min(a.offset, b.offset) - Math.max(a.onset, b.onset) > 1e-5;
-}
-
-// A corrected seizure may run on beyond what is shown; a new label may not.
+// Where a mark may lie. A corrected seizure may run on into the context; a new label may not.
 function limits(item) {
-  const { from, to } = content.mode === "label" ? item : recordings[item.recording];
-  return [from, typeof to === "number" ? to : Infinity];
+  if (isLabelling) return item;
+  const { from, to } = recordings[item.recording];
+  const end = typeof to === "number" ? to : Infinity;
+  return { from: Math.max(from, item.shown.from), to: Math.min(end, item.shown.to) };
 }
 
-function marksFrom(item, event) {
-  if (!event) return [];
-  const [onset, offset] = [event.onset, event.offset].map((time) => clamp(time, ...limits(item)));
-  return onset < offset ? [{ onset, offset }] : [];
-}
+const isBlind = (item) => settings.blind && !work.answers[item.slot]?.isRevealed;
+const cut = (item, event) => within(event ? [event] : [], limits(item));
+const proposalOf = (item) => (isBlind(item) ? [] : cut(item, item.proposed));
+const labelsOf = (item) => (item.replaces.length ? item.replaces : cut(item, item.given));
 
-const currentItem = () => items[work.index];
-
+// A mark starts at the label, so that a proposal replaces it only where the reader says so.
 function answerOf(item) {
-  const untouched = { verdict: null, marks: marksFrom(item, item.proposed ?? item.given) };
-  return work.answers[item.slot] ?? untouched;
+  const start = item.given ? labelsOf(item) : proposalOf(item);
+  return work.answers[item.slot] ?? { choice: null, marks: union(start) };
 }
 
-function setAnswer(answer, { undoable = true } = {}) {
-  const { slot } = currentItem();
-  if (undoable) {
-    work.history.push({ index: work.index, answer: work.answers[slot] ?? null });
-    work.history = work.history.slice(-MAX_UNDO);
+const marksOf = (item) => answerOf(item).marks;
+
+function isOffered(item, choice) {
+  if (choice === "keep") return labelsOf(item).length > 0;
+  return choice !== "accept" || proposalOf(item).length > 0;
+}
+
+function seizuresIf(item, choice) {
+  if (choice === "keep") return union(labelsOf(item));
+  if (choice === "accept") return union(proposalOf(item));
+  return choice === "yes" || choice === "maybe" ? union(marksOf(item)) : [];
+}
+
+// Every second whose label an answer sets or changes, and every boundary that it vouches for.
+function decidedBy(item, seizures) {
+  if (isLabelling) return [spanOf(item)];
+  const labels = labelsOf(item);
+  if (!labels.length && !seizures.length) {
+    return proposalOf(item).length ? proposalOf(item) : [spanOf(item)];
   }
-  work.answers[slot] = answer;
-  isExported = false;
+  const edges = seizures
+    .flatMap(({ onset, offset }) => [onset, offset])
+    .map((time) => ({ onset: time - AROUND_EDGE_S, offset: time + AROUND_EDGE_S }));
+  return [...without(labels, seizures), ...without(seizures, labels), ...edges];
 }
 
-function setVerdict(verdict) {
-  const item = currentItem();
-  const { marks } = answerOf(item);
-  const meansAll = verdict !== "no" && !marks.length;
-  setAnswer({ verdict, marks: meansAll ? [{ onset: item.from, offset: item.to }] : marks });
+// Without EEG in the page, the reader is taken to have it open elsewhere.
+function unseen(item, spans) {
+  if (!item.n_samples) return [];
+  return without(within(spans, item.shown), work.seen[item.slot] ?? []);
 }
 
-// Marking a seizure withdraws a "no", and removing the last one withdraws a "yes" or "maybe".
+function noteSeen(item, from, to) {
+  const page = within([{ onset: from, offset: to }], item.shown);
+  work.seen[item.slot] = union([...(work.seen[item.slot] ?? []), ...page]);
+}
+
+// Any change withdraws the answer, which was about other times.
 function setMarks(marks, options) {
-  const { verdict } = answerOf(currentItem());
-  const stands = (verdict === "no") === !marks.length;
-  setAnswer({ verdict: stands ? verdict : null, marks }, options);
+  setAnswer({ choice: null, marks: marks.map(({ onset, offset }) => ({ onset, offset })) }, options);
 }
 
-// An edge that is put past the other one takes it along, keeping the length.
 function setEdge(number, edge, time, options) {
-  const { marks } = answerOf(currentItem());
-  const [low, high] = limits(currentItem());
-  let { onset, offset } = marks[number];
-  const length = offset - onset;
-  if (edge === "onset") {
-    onset = clamp(time, low, high - SHORTEST_MARK_S);
-    if (onset >= offset) offset = Math.min(onset + length, high);
-  } else {
-    offset = clamp(time, low + SHORTEST_MARK_S, high);
-    if (offset <= onset) onset = Math.max(offset - length, low);
-  }
-  setMarks(marks.map((mark, n) => (n === number ? { onset, offset } : mark)), options);
-}
-
-// Returns the index of the item that changed back.
-function undoLast() {
-  const { index, answer } = work.history.pop();
-  if (answer) work.answers[items[index].slot] = answer;
-  else delete work.answers[items[index].slot];
-  isExported = false;
-  return index;
-}
-
-function saveWork() {
-  try {
-    const stored = { format_version: content.format_version, work };
-    localStorage.setItem(STORAGE_KEY, JSON.stringify(stored));
-    isStored = true;
-  } catch {
-    isStored = false;
-  }
-}
-
-// Returns what to tell the reviewer.
-function loadWork() {
-  let text = null;
-  try {
-    text = localStorage.getItem(STORAGE_KEY);
-    if (text === null) return "";
-    const stored = JSON.parse(text);
-    const isSound = stored.work.index in items || !items.length;
-    if (stored.format_version !== content.format_version || !isSound) throw new RangeError();
-    Object.assign(work, stored.work);
-    return Object.keys(work.answers).length ? "Your earlier work was restored." : "";
-  } catch {
-    return text === null ? "" : "The work stored for this page could not be read.";
-  }
+  const moved = (mark, n) => (n === number ? { ...mark, [edge]: time } : mark);
+  setMarks(marksOf(currentItem()).map(moved), options);
 }

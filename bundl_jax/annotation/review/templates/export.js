@@ -9,53 +9,57 @@ function cell(value) {
   return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-function answeredSeizures({ verdict, marks }) {
-  if (verdict === "no") return [];
-  const confidence = verdict === "yes" ? 1 : content.table.maybe;
-  const seizures = [];
-  for (const { onset, offset } of [...marks].sort((a, b) => a.onset - b.onset)) {
-    const last = seizures.at(-1);
-    if (last && onset <= last.offset) last.offset = Math.max(last.offset, offset);
-    else seizures.push({ onset, offset, confidence, verdict });
-  }
-  return seizures;
-}
+const answeredItems = () => items.filter((item) => answerOf(item).choice);
+const commentOn = (item) => work.comments[item.slot]?.trim() ?? "";
 
 // Every row has the one rater, so that the table reads back as a single opinion.
-function stretchRows({ file, subject }, { from, to }, seizures, verdictIfNone) {
-  const shared = {
-    file,
-    subject,
-    rater: work.rater.trim(),
-    reviewed_from: from,
-    reviewed_to: to,
-    format_version: content.format_version,
-  };
-  const rows = seizures.length ? seizures : [{ verdict: verdictIfNone }];
-  return rows.map((row) => ({ ...shared, ...row }));
+function tableRow({ file, subject }, { from, to }, cells) {
+  const { format_version } = content;
+  const rater = work.rater.trim();
+  return { file, subject, rater, reviewed_from: from, reviewed_to: to, format_version, ...cells };
+}
+
+function remarks(item) {
+  return { verdict: CHOICES[answerOf(item).choice].verdict, comment: commentOn(item) };
+}
+
+function answeredSeizures(item) {
+  const { choice, marks } = answerOf(item);
+  const confidence = choice === "maybe" ? content.table.maybe : 1;
+  const seizures = choice === "keep" ? labelsOf(item) : marks;
+  return seizures.map((seizure) => ({ confidence, ...seizure, ...remarks(item) }));
+}
+
+function labelledRows(item) {
+  const seizures = answeredSeizures(item);
+  const rows = seizures.length ? seizures : [remarks(item)];
+  return rows.map((cells) => tableRow(recordings[item.recording], item, cells));
 }
 
 function correctedRows(recording, answered) {
   const replaced = new Set(answered.flatMap((item) => item.replaces));
-  const kept = recording.labels.filter((label) => !replaced.has(label));
+  const distinct = answered.filter((item) => items[item.slot] === item);
   const seizures = [
-    ...kept.map((label) => ({ ...label, verdict: "unchecked" })),
-    ...answered
-      .filter((item) => items[item.slot] === item)
-      .flatMap((item) => answeredSeizures(answerOf(item))),
+    ...recording.labels
+      .filter((label) => !replaced.has(label))
+      .map((label) => ({ ...label, verdict: "unchecked" })),
+    ...distinct.flatMap(answeredSeizures),
   ].sort((a, b) => a.onset - b.onset);
-  return stretchRows(recording, recording, seizures, answered.length ? "no" : "unchecked");
+  // A "no" speaks of the time in question, and not of the whole recording.
+  const denials = distinct
+    .filter((item) => !marksOf(item).length)
+    .flatMap((item) =>
+      without(cut(item, item.given ?? item.proposed ?? spanOf(item)), seizures).map((span) =>
+        tableRow(recording, { from: span.onset, to: span.offset }, remarks(item)),
+      ),
+    );
+  const rows = seizures.length ? seizures : [{ verdict: "unchecked" }];
+  return [...rows.map((cells) => tableRow(recording, recording, cells)), ...denials];
 }
-
-const answeredItems = () => items.filter((item) => answerOf(item).verdict);
 
 function exportedRows() {
   const answered = answeredItems();
-  if (content.mode === "label") {
-    return answered.flatMap((item) =>
-      stretchRows(recordings[item.recording], item, answeredSeizures(answerOf(item)), "no"),
-    );
-  }
+  if (isLabelling) return answered.flatMap(labelledRows);
   return recordings.flatMap((recording, number) =>
     correctedRows(recording, answered.filter((item) => item.recording === number)),
   );

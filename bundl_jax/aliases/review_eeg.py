@@ -1,4 +1,4 @@
-"""Stretches of EEG as the page shows them: in clinical order, band-passed and packed into text."""
+"""Band-passed excerpts of EEG, packed into text. The review page uses `data.display` instead."""
 
 import base64
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _CHAINS = (
     ("right", range(8, 12)),
     ("midline", range(16, 18)),
 )
-# A scale is 2 ** ((byte - 128) / 8) microvolts; eeg.js undoes this.
+# A scale is 2 ** ((byte - 128) / 8) microvolts.
 _SCALE_ZERO, _SCALES_PER_OCTAVE = 128, 8
 
 
