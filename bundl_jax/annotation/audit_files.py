@@ -106,7 +106,7 @@ def _answers(recording: Recording, events: Sequence[Event]) -> list[Answer]:
     in_file = [Event(start_s + e.onset_s, start_s + e.offset_s, e.confidence) for e in events]
     stretch = start_s, start_s + recording.duration_s
     return [
-        Answer(source_name(recording), recording.subject, "", *stretch, event)
+        Answer(source_name(recording), recording.subject, "", *stretch, event, is_checked=False)
         for event in in_file or [None]  # type: ignore[list-item]
     ]
 

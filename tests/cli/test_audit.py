@@ -62,6 +62,7 @@ def test_a_wrong_label_is_ranked_first_reviewed_and_trained_on(lab, tmp_path, ca
     first = read_table(tmp_path / "doubtful_labels.tsv").iloc[0]
     assert (first["file"], first["note"]) == (HOSTILE, "onset marked 8 s early")
     assert f"\t'{HOSTILE}\t" in (tmp_path / "doubtful_labels.tsv").read_text()
+    assert set(read_table(tmp_path / "proposed_events.tsv")["verdict"]) == {"unchecked"}
     proposed = ReadOptions(table=str(tmp_path / "proposed_events.tsv"))
     assert seizures(read_corpus(home / "eeg", options=proposed)) == truth
 

@@ -43,6 +43,7 @@ class Answer:
         event: None for "no". Its confidence is 1 for "yes" and 0.5 for "maybe".
         where: The table and row, for error messages; it does not count in comparisons.
         is_artefact: A "no" that says what the stretch holds instead.
+        is_checked: False for a row that no person has looked at.
     """
 
     file: str
@@ -54,6 +55,7 @@ class Answer:
     where: str = field(default="", compare=False)
     is_artefact: bool = False
     comment: str = ""
+    is_checked: bool = True
 
 
 def read_answers(path: str | Path) -> list[Answer]:
@@ -86,8 +88,9 @@ def _answer(path: Path, row: Row) -> Answer:
             )
         (event,) = clip_events([event], from_s, to_s)
     names = file, row.text("subject"), row.text("rater")
-    is_artefact = row.text("verdict").lower() == "artefact"
-    return Answer(*names, from_s, to_s, event, row.where, is_artefact, row.text("comment"))
+    verdict = row.text("verdict").lower()
+    remarks = verdict == "artefact", row.text("comment"), verdict != "unchecked"
+    return Answer(*names, from_s, to_s, event, row.where, *remarks)
 
 
 def _cells(answer: Answer) -> tuple[object, ...]:
@@ -96,6 +99,8 @@ def _cells(answer: Answer) -> tuple[object, ...]:
     if event is not None:
         seizure = [_number(x) for x in (event.onset_s, event.offset_s, event.confidence)]
         verdict = "yes" if seizure[-1] == "1" else "maybe"
+    if not answer.is_checked:
+        verdict = "unchecked"
     reviewed = _number(answer.reviewed_from_s), _number(answer.reviewed_to_s)
     names = answer.file, answer.subject, answer.rater
     return (*names, *seizure, *reviewed, verdict, REVIEW_FORMAT_VERSION, answer.comment)

@@ -20,6 +20,14 @@ def test_answers_read_back_as_written(tmp_path_factory, name, start_ms, confiden
     assert read_answers(path) == answers
 
 
+def test_rows_that_nobody_checked_say_so(tmp_path):
+    events = None, Event(1, 2), Event(3, 4, 0.3)
+    answers = [Answer("a", "P", "", 0, 10, event, is_checked=False) for event in events]
+    write_answers(tmp_path / "a.csv", answers)
+    assert (tmp_path / "a.csv").read_text().count(",unchecked,") == 3
+    assert read_answers(tmp_path / "a.csv") == answers
+
+
 def test_takes_what_a_spreadsheet_saves(tmp_path):
     path = tmp_path / "answers.csv"
     text = f"{HEADER.upper().replace(',', ';')}\r\né;P;R;0:00:12,5;20;50%;10;1.030,5\r\n;;\r\n"
