@@ -46,6 +46,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "bundl_jax.training.progress": {
         "FORMAT_VERSION": "bundl_jax.training.epoch_checkpoints:FORMAT_VERSION"
     },
+    "bundl_jax.reporting.study": {"Cell": "bundl_jax.reporting.study:ReportedCell"},
     "bundl_jax.reporting.workdir_kind": _adapted("holds_copilot"),
     "bundl_jax.run_config": _adapted("read_run_config"),
     "experiments.audit": _adapted("choose_cell", "out_of_fold_predictions"),

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
             cell.method,
         )
     predictions = out_of_fold_predictions(workdir, cell)
-    recordings = labelled_recordings(cell, predictions, args.root)
+    recordings = labelled_recordings(cell, predictions, args.root, workdir)
     if untested := len(recordings) - len(predictions):
         logger.warning("%d recordings were in no test fold; their labels are not judged.", untested)
     found = audit(predictions, args.min_shift)

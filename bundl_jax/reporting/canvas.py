@@ -15,7 +15,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bundl_jax.reporting.study import Cell
+from bundl_jax.reporting.study import ReportedCell
 
 WIDTH_IN = 11.0
 INK = "#1f2933"
@@ -104,7 +104,7 @@ def label_margin_in(labels: Sequence[str]) -> float:
     return min(0.3 + 0.075 * max(map(len, labels)), 0.4 * WIDTH_IN)
 
 
-def variant_colours(cells: Sequence[Cell]) -> dict[str, str]:
+def variant_colours(cells: Sequence[ReportedCell]) -> dict[str, str]:
     """By variant: a method's first has the method's colour, and further ones take spare colours."""
     unused = dict(_METHOD_COLOURS)
     colours: dict[str, str] = {}

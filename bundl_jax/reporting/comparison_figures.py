@@ -12,7 +12,7 @@ from matplotlib.transforms import blended_transform_factory
 from bundl_jax.reporting.canvas import INK, MUTED, label_margin_in, panels
 from bundl_jax.reporting.findings import SIGNIFICANCE
 from bundl_jax.reporting.quantities import QUANTITIES
-from bundl_jax.reporting.study import Cell, by_setting
+from bundl_jax.reporting.study import ReportedCell, by_setting
 
 _ROW_IN = 0.21
 _SETTING_LABEL_IN = 1.8
@@ -20,7 +20,7 @@ _SETTING_LABEL_IN = 1.8
 
 def box_plots(
     folds: pd.DataFrame,
-    cells: Sequence[Cell],
+    cells: Sequence[ReportedCell],
     metrics: Sequence[str],
     colours: Mapping[str, str],
     shared_scale: bool = False,
@@ -63,7 +63,7 @@ def box_plots(
 
 def difference_plots(
     differences: pd.DataFrame,
-    cells: Sequence[Cell],
+    cells: Sequence[ReportedCell],
     metrics: Sequence[str],
     colours: Mapping[str, str],
 ) -> Figure:
@@ -89,7 +89,7 @@ def difference_plots(
 
 
 def _rows(
-    cells: Sequence[Cell], metrics: Sequence[str]
+    cells: Sequence[ReportedCell], metrics: Sequence[str]
 ) -> tuple[Figure, list[Axes], dict[str, int]]:
     """Empty panels whose rows are labelled: each setting, and its cells below it."""
     labels: list[str] = []

@@ -9,7 +9,14 @@ from bundl_jax.evaluation.statistics import cell_means, paired_differences
 from bundl_jax.reporting.findings import troubled_folds
 from bundl_jax.reporting.out_of_fold import OutOfFold
 from bundl_jax.reporting.quantities import CALIBRATION, HEADLINE
-from bundl_jax.reporting.study import BAND_POWER, BASELINE, COST_COLUMNS, Cell, Results, Study
+from bundl_jax.reporting.study import (
+    BAND_POWER,
+    BASELINE,
+    COST_COLUMNS,
+    ReportedCell,
+    Results,
+    Study,
+)
 from bundl_jax.reporting.tables import Table, estimates_table, values_table
 
 
@@ -83,7 +90,7 @@ def uncertainty_by_fold(analyses: Mapping[str, OutOfFold]) -> pd.DataFrame:
 def _differences(
     name: str,
     results: Results,
-    pairs: Sequence[tuple[Cell, Cell]],
+    pairs: Sequence[tuple[ReportedCell, ReportedCell]],
     metrics: Sequence[str] = HEADLINE,
     baseline: str = BASELINE,
 ) -> Table:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bundl_jax.reporting.out_of_fold import OutOfFold
 from bundl_jax.reporting.quantities import CALIBRATION, QUANTITIES, counted
-from bundl_jax.reporting.study import BAND_POWER, BASELINE, Cell, Study
+from bundl_jax.reporting.study import BAND_POWER, BASELINE, ReportedCell, Study
 
 SIGNIFICANCE = 0.05
 
@@ -57,7 +57,9 @@ def describe_study(study: Study, analyses: Mapping[str, OutOfFold]) -> str:
     return ", ".join(filter(None, size)) + "." + reference.get(kinds, "")
 
 
-def compare_with_baseline(cells: Sequence[Cell], differences: pd.DataFrame) -> list[Finding]:
+def compare_with_baseline(
+    cells: Sequence[ReportedCell], differences: pd.DataFrame
+) -> list[Finding]:
     variants = differences["cell"].map({cell.id: cell.variant for cell in cells})
     return [
         Finding(str(variant), _verdict(rows), _detail(rows))
@@ -65,7 +67,7 @@ def compare_with_baseline(cells: Sequence[Cell], differences: pd.DataFrame) -> l
     ]
 
 
-def compare_calibration(cells: Sequence[Cell], effects: pd.DataFrame) -> list[Finding]:
+def compare_calibration(cells: Sequence[ReportedCell], effects: pd.DataFrame) -> list[Finding]:
     """What dropout, averaging and temperature did, from the table `calibration_effects`."""
     variant_of = {cell.id: cell.variant for cell in cells}
     pairs = [effects[column].map(variant_of) for column in ("cell", "baseline")]

@@ -31,7 +31,7 @@ from bundl_jax.evaluation.uncertainty_analysis import (
     uncertainty_by_label,
     uncertainty_by_period,
 )
-from bundl_jax.reporting.study import Cell, Study
+from bundl_jax.reporting.study import ReportedCell, Study
 from bundl_jax.simulation.label_noise import noise_direction
 from bundl_jax.workdir import Workdir
 
@@ -64,7 +64,7 @@ class OutOfFold:
         onset_maps: Of the first subjects by name.
     """
 
-    cell: Cell
+    cell: ReportedCell
     has_clean_labels: bool
     examples: dict[int, Example]
     uncertainty: pd.DataFrame
@@ -98,7 +98,7 @@ def analyse_predictions(study: Study) -> tuple[dict[str, OutOfFold], list[str]]:
 
 def _analyse(
     study: Study,
-    cell: Cell,
+    cell: ReportedCell,
     folds: dict[int, list[RecordingPrediction]],
     thresholds: dict[int, float],
 ) -> OutOfFold:
@@ -137,7 +137,7 @@ def _analyse(
     )
 
 
-def _assumption(study: Study, cell: Cell) -> str:
+def _assumption(study: Study, cell: ReportedCell) -> str:
     """The one that BUNDL trained with: as configured, or else by the planted noise."""
     configured = study.option(cell, "bundl.assume")
     if configured in ASSUMPTIONS:

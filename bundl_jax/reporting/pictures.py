@@ -14,7 +14,7 @@ from bundl_jax.reporting.contents import UNCERTAINTY_COLUMNS, uncertainty_by_fol
 from bundl_jax.reporting.out_of_fold import N_ONSET_MAPS, OutOfFold
 from bundl_jax.reporting.quantities import HEADLINE
 from bundl_jax.reporting.scalp import draw_scalp_map
-from bundl_jax.reporting.study import BASELINE, Cell, Results, Study, by_setting
+from bundl_jax.reporting.study import BASELINE, ReportedCell, Results, Study, by_setting
 from bundl_jax.reporting.tables import Table
 
 _HEADS_PER_ROW = 2 * N_ONSET_MAPS
@@ -23,7 +23,7 @@ _LOCALIZATION = ("localization_seizure", "localization_patient")
 
 class SettingPictures(NamedTuple):
     setting: str
-    cells: Sequence[Cell]
+    cells: Sequence[ReportedCell]
     pictures: Sequence[Picture]
 
 
@@ -36,7 +36,10 @@ def comparison_pictures(
     """By section of the report, a picture for each model."""
 
     def boxes(
-        folds: pd.DataFrame, cells: Sequence[Cell], metrics: Sequence[str], shared: bool = True
+        folds: pd.DataFrame,
+        cells: Sequence[ReportedCell],
+        metrics: Sequence[str],
+        shared: bool = True,
     ) -> list[Picture]:
         defined = [metric for metric in metrics if folds[metric].notna().any()]
         return [
@@ -117,6 +120,6 @@ def _scalp_maps(analyses: Sequence[OutOfFold]) -> list[Figure]:
     return figures
 
 
-def _by_model(cells: Sequence[Cell]) -> dict[str, list[Cell]]:
+def _by_model(cells: Sequence[ReportedCell]) -> dict[str, list[ReportedCell]]:
     models = dict.fromkeys(cell.fields["model"] for cell in cells)
     return {model: [cell for cell in cells if cell.fields["model"] == model] for model in models}

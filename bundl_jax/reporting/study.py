@@ -49,8 +49,8 @@ COST_COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Cell:
-    """One point of the grid.
+class ReportedCell:
+    """One point of the grid, as the rows of results.csv describe it.
 
     Attributes:
         fields: Its model, method, noise and further axes; an axis that does not apply is "".
@@ -73,25 +73,25 @@ class Results:
     """A results table (a row per cell, repeat and fold), and its cells in reading order."""
 
     folds: pd.DataFrame
-    cells: tuple[Cell, ...]
+    cells: tuple[ReportedCell, ...]
 
     @property
     def n_folds(self) -> int:
         return self.folds["fold"].nunique()
 
-    def folds_of(self, cell: Cell) -> pd.DataFrame:
+    def folds_of(self, cell: ReportedCell) -> pd.DataFrame:
         return self.folds[self.folds["cell"] == cell.id]
 
-    def band_power_auroc(self, cells: Iterable[Cell]) -> float:
+    def band_power_auroc(self, cells: Iterable[ReportedCell]) -> float:
         """The untrained detector's mean over the folds of these cells; NaN where unknown."""
         return self.folds.loc[self.folds["cell"].isin([c.id for c in cells]), BAND_POWER].mean()
 
-    def learned_errors(self) -> list[tuple[Cell, str]]:
+    def learned_errors(self) -> list[tuple[ReportedCell, str]]:
         """For each cell whose method learns how the labels err, its mean finding as a sentence."""
         means = self.folds.groupby("cell")[list(ERROR_COLUMNS)].mean().dropna(how="all")
         return [(c, describe_errors(means.loc[c.id])) for c in self.cells if c.id in means.index]
 
-    def baseline_pairs(self) -> list[tuple[Cell, Cell]]:
+    def baseline_pairs(self) -> list[tuple[ReportedCell, ReportedCell]]:
         """Each other cell with the `cel` cell that differs from it in the method alone."""
         baselines = [cell for cell in self.cells if cell.method == BASELINE]
         pairs = []
@@ -110,9 +110,9 @@ class Results:
                 pairs.append((cell, closest))
         return pairs
 
-    def calibration_pairs(self) -> list[tuple[Cell, Cell]]:
+    def calibration_pairs(self) -> list[tuple[ReportedCell, ReportedCell]]:
         """Each other cell with the least treated of those that differ only in calibration."""
-        families: dict[tuple[str, ...], list[Cell]] = {}
+        families: dict[tuple[str, ...], list[ReportedCell]] = {}
         for cell in self.cells:
             others = (value for name, value in cell.fields.items() if name not in CALIBRATION_AXES)
             families.setdefault(tuple(others), []).append(cell)
@@ -135,13 +135,13 @@ class Study:
     history: pd.DataFrame
     costs: pd.DataFrame
 
-    def option(self, cell: Cell, name: str, default: Any = None) -> Any:
+    def option(self, cell: ReportedCell, name: str, default: Any = None) -> Any:
         """A config field's value for one cell; as text, if the field is an axis of the grid."""
         return cell.fields.get(name) or self.config.get(name, default)
 
 
-def by_setting(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
-    groups: dict[str, list[Cell]] = {}
+def by_setting(cells: Iterable[ReportedCell]) -> dict[str, list[ReportedCell]]:
+    groups: dict[str, list[ReportedCell]] = {}
     for cell in cells:
         groups.setdefault(cell.setting, []).append(cell)
     return groups
@@ -186,7 +186,7 @@ def read_study(workdir: AnyPath) -> Study:
     )
 
 
-def _treatments(cell: Cell) -> list[bool]:
+def _treatments(cell: ReportedCell) -> list[bool]:
     return [cell.fields.get(name, plain) != plain for name, plain in CALIBRATION_AXES.items()]
 
 
@@ -234,7 +234,7 @@ def _arrange(folds: pd.DataFrame, *further_keys: str) -> Results:
         return [phrase for phrase in phrases if phrase]
 
     cells = [
-        Cell(
+        ReportedCell(
             id=cell_id,
             fields=fields,
             setting=", ".join([fields["model"], *describe(fields, of_setting)]),

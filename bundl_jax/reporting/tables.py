@@ -10,7 +10,7 @@ import pandas as pd
 from bundl_jax.data.tables import write_table
 from bundl_jax.reporting.findings import SIGNIFICANCE, is_better
 from bundl_jax.reporting.quantities import QUANTITIES
-from bundl_jax.reporting.study import Cell
+from bundl_jax.reporting.study import ReportedCell
 from bundl_jax.storage import write_text
 
 _LATEX_ESCAPES = str.maketrans(
@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 
 
 class Row(NamedTuple):
-    cell: Cell
+    cell: ReportedCell
     entries: Sequence[Entry]
 
 
@@ -66,7 +66,7 @@ def estimates_table(
     name: str,
     caption: str,
     estimates: pd.DataFrame,
-    cells: Sequence[Cell],
+    cells: Sequence[ReportedCell],
     metrics: Sequence[str],
 ) -> Table:
     """From `cell_means` or `paired_differences`. A mean over too few folds says how many it has."""
@@ -89,7 +89,9 @@ def estimates_table(
     return Table(name, caption, headers, rows, _with_fields(estimates, cells))
 
 
-def values_table(name: str, caption: str, values: pd.DataFrame, cells: Sequence[Cell]) -> Table:
+def values_table(
+    name: str, caption: str, values: pd.DataFrame, cells: Sequence[ReportedCell]
+) -> Table:
     """From a frame with a `cell` column, and any number of rows for each cell."""
     columns = [column for column in values if column != "cell"]
     data = _with_fields(values, cells)
@@ -136,7 +138,7 @@ def to_latex(table: Table) -> str:
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _with_fields(values: pd.DataFrame, cells: Sequence[Cell]) -> pd.DataFrame:
+def _with_fields(values: pd.DataFrame, cells: Sequence[ReportedCell]) -> pd.DataFrame:
     """Puts each cell's model, method, noise and axes in front, and the cells in reading order."""
     if values.empty:
         return values

@@ -14,6 +14,7 @@ from bundl_jax.reporting.study import read_results
 from bundl_jax.sweep.corpus import Data
 from bundl_jax.sweep.fields import read_fields
 from bundl_jax.sweep.grid import Cell, expand
+from bundl_jax.sweep.provenance import Inputs
 from bundl_jax.workdir import Workdir
 
 logger = logging.getLogger(__name__)
@@ -63,18 +64,28 @@ def out_of_fold_predictions(workdir: Workdir, cell: Cell) -> list[RecordingPredi
 
 
 def labelled_recordings(
-    cell: Cell, predictions: list[RecordingPrediction], root: Path | None = None
+    cell: Cell,
+    predictions: list[RecordingPrediction],
+    root: Path | None = None,
+    workdir: Workdir | None = None,
 ) -> list[Recording]:
     """Those of the run, with the labels that it saw. If the corpus is gone, they have no signals.
 
     Args:
         root: Where the corpus is now.
+        workdir: The run's, to refuse signals that are no longer those it was trained on.
     """
     settings = cell.settings
     if root:
         settings = replace(settings, data=replace(settings.data, root=str(root)))
+    replaced: list[str] = []
     try:
-        recordings = {r.name: r for r in Data(settings).labelled(cell.noise)}
+        data = Data(settings)
+        recordings = {r.name: r for r in data.labelled(cell.noise)}
+        if workdir and (known := Inputs.read(workdir).signals.get(cell.data_id)):
+            replaced = [
+                name for name, now in data.signal_digests.items() if known.get(name, now) != now
+            ]
     except UserError as error:
         if root:
             raise
@@ -84,7 +95,7 @@ def labelled_recordings(
         recordings = {
             p.name: Recording(p.name, p.subject, p.duration_s, p.events) for p in predictions
         }
-    changed = [
+    changed = replaced + [
         p.name
         for p in predictions
         if p.name not in recordings or recordings[p.name].events != p.events

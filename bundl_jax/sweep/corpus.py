@@ -68,6 +68,8 @@ class Data:
         self.cache_dir = Path(settings.data.cache_dir)
         self.crop_statistics = crop_statistics
         own = _section(settings, part)
+        is_drawn_here = corpus is None and own.dataset in SIMULATED
+        self.simulator_seed = settings.seed if is_drawn_here else None
         corpus = select(
             corpus or read(settings, part),
             seizure_free=own.seizure_free,

@@ -7,7 +7,6 @@ from pathlib import Path
 import jax
 
 from bundl_jax.console import progress_bar
-from bundl_jax.data.recording import Corpus
 from bundl_jax.data.splits import Split
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.report import build_report
@@ -16,11 +15,9 @@ from bundl_jax.sweep.experiment import Experiment
 from bundl_jax.sweep.folds import Fold
 from bundl_jax.sweep.grid import Cell
 from bundl_jax.sweep.scoring import is_scored, score_external, score_fold
-from bundl_jax.sweep.settings import Fields
 from bundl_jax.sweep.tables import write_tables
 from bundl_jax.sweep.training import train_folds
 from bundl_jax.training.hosts import together
-from bundl_jax.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
@@ -28,14 +25,9 @@ logger = logging.getLogger(__name__)
 class Sweep(Experiment):
     """Cross-validates every cell of the grid."""
 
-    def __init__(self, fields: Fields, workdir: Workdir, corpus: Corpus | None = None) -> None:
-        super().__init__(fields, workdir, corpus)
-        external = self.cells[0].settings.external
-        self.external = self._read_corpora("external") if external.dataset or external.root else {}
-
     def run(self) -> Path | None:
         """Returns the report's path; None on all hosts but the first."""
-        with self._claimed(*self.external.values()):
+        with self._claimed():
             with together("train"):
                 mine = self._folds_of_this_host()
                 worked = [
@@ -49,6 +41,10 @@ class Sweep(Experiment):
                 if jax.process_index() == 0:
                     report = self._report()
         return report
+
+    def _read_external(self) -> dict[str, Data]:
+        external = self.cells[0].settings.external
+        return self._read_corpora("external") if external.dataset or external.root else {}
 
     def _splits(self, cell: Cell, data: Data) -> Sequence[Split]:
         return data.splits(cell.settings)

@@ -68,6 +68,7 @@ class Experiment(ABC):
             labels={name: data.label_digests for name, data in self.corpora.items()},
             starts={k: s.digest for k, s in self._starts.items() if isinstance(s, SavedStart)},
         )
+        self.external = self._read_external()
         self._check(self._inputs)
         for start, data, tested in self._tested_after_saved_starts():
             start.check_unseen(cohort_of(data, tested))
@@ -78,15 +79,18 @@ class Experiment(ABC):
     def _choose(self, cells: list[Cell]) -> list[Cell]:
         return cells
 
+    def _read_external(self) -> dict[str, Data]:
+        return {}
+
     @abstractmethod
     def _splits(self, cell: Cell, data: Data) -> Sequence[Split]: ...
 
     @contextmanager
-    def _claimed(self, *others: Data) -> Iterator[None]:
+    def _claimed(self) -> Iterator[None]:
         """Inside it, the signals are cached, the workdir is this run's and the starts are ready."""
         with together("prepare"):
             # Before the workdir is claimed: mending a bad file may take other settings.
-            for data in (*self.corpora.values(), *others):
+            for data in (*self.corpora.values(), *self.external.values()):
                 logger.info("%s: %d windows.", data.name, len(data.store))
             for start, data, tested in self._tested_after_saved_starts():
                 start.check_unseen_signals(data, cohort_of(data, tested))
@@ -151,4 +155,6 @@ class Experiment(ABC):
         for fold in self.folds:
             if isinstance(fold.start, SavedStart):
                 tested.setdefault((fold.start, fold.data), set()).update(fold.split.test)
+                if external := self.external.get(fold.cell.data_id):
+                    tested[fold.start, external] = set(external.subjects)
         return [(start, data, sorted(subjects)) for (start, data), subjects in tested.items()]

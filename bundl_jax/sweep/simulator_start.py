@@ -76,7 +76,13 @@ class SimulatorStart(Start):
 
     def prepare(self) -> None:
         if not self.folder.exists():
-            self._from_cache().save(self.folder)
+            try:
+                self._from_cache().save(self.folder)
+            except UserError as error:
+                raise UserError(
+                    "train.start_from=simulator could not pretrain this network under this "
+                    f"preprocessing; leave it out. Its own run said: {error}"
+                ) from None
         elif self.model.origin.get("recipe") != self._key:
             logger.warning(
                 "The simulator, its recipe or the network has changed since %s was pretrained. "

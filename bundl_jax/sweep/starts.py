@@ -124,8 +124,7 @@ class SavedStart(Start):
 
 
 def cohort_of(data: Data, subjects: list[str]) -> Cohort:
-    is_drawn_here = data.settings.data.dataset in SIMULATED
-    return Cohort(data.name, tuple(sorted(subjects)), data.settings.seed if is_drawn_here else None)
+    return Cohort(data.name, tuple(sorted(subjects)), data.simulator_seed)
 
 
 def _needed_preprocessing(theirs: Preprocessing, ours: Preprocessing) -> list[str]:

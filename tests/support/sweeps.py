@@ -1,5 +1,6 @@
 """Small sweeps through the Python API, which all share one compiled step."""
 
+import edfio
 import numpy as np
 
 import bundl_jax
@@ -15,6 +16,12 @@ def microvolts(seed, duration_s=40, seizure=SEIZURE):
     time_s = np.arange(duration_s * SFREQ) / SFREQ
     rhythm = np.sin(2 * np.pi * 5 * time_s) * ((seizure[0] <= time_s) & (time_s < seizure[1]))
     return rng.normal(0, 15, (19, len(time_s))) + rng.normal(0, 60, (19, 1)) * rhythm
+
+
+def write_edf(path, samples):
+    rows = zip(samples, ELECTRODES, strict=True)
+    signals = [edfio.EdfSignal(row, SFREQ, label=n, physical_dimension="uV") for row, n in rows]
+    edfio.Edf(signals).write(path)
 
 
 def lab(prefix="P", first_seed=0, subjects=4):

@@ -11,7 +11,7 @@ from bundl_jax.cli.main import main
 from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.evaluation.predictions import load_predictions
 from bundl_jax.inference.origin import read_cohorts
-from tests.support.sweeps import SEIZURE, SFREQ, lab, microvolts, tiny_config
+from tests.support.sweeps import SEIZURE, SFREQ, lab, microvolts, tiny_config, write_edf
 from tests.support.tiny import TINY_SWEEP
 
 pytestmark = pytest.mark.usefixtures("tiny_model", "no_report")
@@ -19,11 +19,10 @@ pytestmark = pytest.mark.usefixtures("tiny_model", "no_report")
 
 @pytest.mark.parametrize(("normalize", "duration_s"), [("recording", 40), ("subject", 310)])
 def test_predict_on_a_file_equals_the_stored_predictions(tmp_path, normalize, duration_s):
-    files, info = {}, mne.create_info(list(ELECTRODES), SFREQ, "eeg")
+    files = {}
     for number in range(4):
         files[f"00{number}"] = path = tmp_path / f"{number}.edf"
-        raw = mne.io.RawArray(microvolts(number, duration_s) * 1e-6, info, verbose="error")
-        raw.export(path, verbose="error")
+        write_edf(path, microvolts(number, duration_s))
     recordings = [bundl_jax.recording(p, subject=s, seizures=[SEIZURE]) for s, p in files.items()]
     config = tiny_config(preprocessing__normalize=normalize, train__sequence_windows=40)
     results = bundl_jax.cross_validate(recordings, config, tmp_path / "run")

@@ -5,28 +5,22 @@ import logging
 import shutil
 from dataclasses import replace
 
-import edfio
 import numpy as np
 import pandas as pd
 import pytest
 
 import bundl_jax
 from bundl_jax import Event, UserError
-from bundl_jax.data.montages import ELECTRODES
 from bundl_jax.models import MODELS
 from bundl_jax.sweep import cross_validation
-from tests.support.sweeps import SEIZURE, SFREQ, lab, microvolts, tiny_config
+from bundl_jax.sweep.audit import choose_cell, labelled_recordings, out_of_fold_predictions
+from bundl_jax.workdir import Workdir
+from tests.support.sweeps import SEIZURE, SFREQ, lab, microvolts, tiny_config, write_edf
 from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.usefixtures("tiny_model", "no_report")
 
 NEW_COLUMNS = ["band_power_auroc", "best_window_error"]
-
-
-def write_edf(path, samples):
-    rows = zip(samples, ELECTRODES, strict=True)
-    signals = [edfio.EdfSignal(row, SFREQ, label=n, physical_dimension="uV") for row, n in rows]
-    edfio.Edf(signals).write(path)
 
 
 def run(home, root="eeg", **fields):
@@ -97,6 +91,12 @@ def test_replaced_signals_are_refused(home, version):
     write_edf(home / "eeg" / "night2.edf", np.random.default_rng(0).normal(0, 30, (19, 40 * SFREQ)))
     with pytest.raises(UserError, match=r"signals of night2\S* have changed"):
         run(home)
+    if version == 2:
+        workdir = Workdir(home / "run")
+        cell = choose_cell(workdir)
+        predictions = out_of_fold_predictions(workdir, cell)
+        with pytest.raises(UserError, match="changed since the run, first at night2"):
+            labelled_recordings(cell, predictions, home / "eeg", workdir)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -4,6 +4,7 @@ import pytest
 
 import experiments
 from bundl_jax.errors import UserError
+from bundl_jax.sweep import configs
 from bundl_jax.sweep.config_files import load_fields
 from bundl_jax.sweep.configs.study import PARTS
 from bundl_jax.sweep.fields import DEFAULTS
@@ -36,6 +37,17 @@ def test_every_config_is_the_full_protocol_and_has_a_quick_variant(name):
 @pytest.mark.parametrize("part", PARTS)
 def test_every_part_of_the_study_has_its_baseline(part):
     assert "cel" in {cell.method for cell in expand(load(f"study.py:{part}"))}
+
+
+@pytest.mark.parametrize("name", ["chbmit", "tusz", "siena", "helsinki", "bids", "folder"])
+def test_each_scalp_corpus_has_the_one_recommended_recipe(name):
+    cell, other = (expand(load(f"{corpus}.py:recommended"))[0] for corpus in (name, "folder"))
+    assert cell.settings.data.dataset == name and (cell.id, cell.train) == (other.id, other.train)
+    assert cell.train != expand(load(f"{name}.py"))[0].train
+
+
+def test_every_built_in_config_has_its_file():
+    assert {*CONFIGS, "copilot", "study"} == set(configs.CONFIGS)
 
 
 def test_the_chbmit_protocol():

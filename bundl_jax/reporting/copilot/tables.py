@@ -17,7 +17,7 @@ from bundl_jax.reporting.copilot.results import (
     read_copilot_results,
 )
 from bundl_jax.reporting.quantities import UNDEFINED, Quantity, counted
-from bundl_jax.reporting.study import Cell
+from bundl_jax.reporting.study import ReportedCell
 from bundl_jax.reporting.tables import Entry, Row, Table
 from bundl_jax.workdir import AnyPath
 
@@ -87,7 +87,7 @@ def _strategy_cells(results: CopilotResults) -> list[tuple[str, str]]:
 
 
 def _row(group: str, name: str, entries: Sequence[Entry]) -> Row:
-    return Row(Cell(name, {}, group, name), entries)
+    return Row(ReportedCell(name, {}, group, name), entries)
 
 
 def _reached(curve: pd.DataFrame, full_f1: float, score: str = "f1") -> str:
