@@ -63,10 +63,10 @@ def add_artefacts(eeg: Waves, rng: Rng, person: Person, depth: Wave) -> None:
     for make, per_hour, shortest_s, longest_s in (
         (_blink, log_uniform(rng, 100, 1200), 0.25, 0.6),
         (_gaze, 150, 0.5, 2),
-        (_eyelid_flutter, 4, 1, 10),
-        (_tension, 35, 1, 50),
+        (_eyelid_flutter, 8, 1, 40),
+        (_tension, 50, 0.3, 60),
         (_chewing, 2, 5, 50),
-        (_restless, 30, 1, 25),
+        (_restless, 40, 0.5, 40),
         (_electrode_pop, 15, 0.3, 2),
         (_loose_electrode, 2, 5, 90),
         (_patting, 0.7, 3, 25),
@@ -75,6 +75,9 @@ def add_artefacts(eeg: Waves, rng: Rng, person: Person, depth: Wave) -> None:
         for start, length in occasions(rng, count, rate, shortest_s, longest_s):
             if rng.random() < awake[max(start, 0)]:
                 add(eeg, start, make(rng, length))
+    # The amplifier blocks.
+    for start, length in occasions(rng, count, 3 * person.restlessness, 0.5, 8):
+        eeg[:, max(start, 0) : max(start + length, 0)] = 0
 
 
 def _blink(rng: Rng, count: int) -> Waves:
@@ -86,8 +89,8 @@ def _gaze(rng: Rng, count: int) -> Waves:
 
 
 def _eyelid_flutter(rng: Rng, count: int) -> Waves:
-    beats = _beats(rng, count, log_uniform(rng, 1.5, 6), 0.2)
-    return np.outer(_BLINK, log_uniform(rng, 30, 150) * beats * taper(count, 0.3, 0.3))
+    beats = _beats(rng, count, log_uniform(rng, 0.7, 5), 0.35) * np.exp(0.4 * wander(rng, count, 0.7))
+    return np.outer(_BLINK, log_uniform(rng, 30, 250) * beats * taper(count, 0.3, 0.3))
 
 
 def _tension(rng: Rng, count: int) -> Waves:

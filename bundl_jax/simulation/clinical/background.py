@@ -20,6 +20,8 @@ from bundl_jax.simulation.clinical.waves import (
     occasions,
     peak,
     samples,
+    states,
+    swell,
     wander,
 )
 
@@ -53,21 +55,21 @@ def regional(rng: Rng, scalp: Scalp, centres: list[Place], count: int, spectrum:
 
 def background(rng: Rng, scalp: Scalp, person: Person, depth: Wave) -> Waves:
     count = len(depth)
+    state, lability = states(rng, count, log_uniform(rng, 20, 200)), rng.uniform(0.1, 0.55)
     eeg = diffuse(rng, scalp, count, falling(person.knee_hz, person.exponent))
     # Slow waves, theta, and the beta that sedatives bring, each coming and going on its own.
     for spectrum, height in (
         (falling(1.2, 4.0), log_uniform(rng, 0.1, 0.8) + rng.uniform(0.8, 2.5) * depth**2),
-        (peak(rng.uniform(3.5, 7), rng.uniform(0.8, 2)), log_uniform(rng, 0.1, 0.9)),
+        (peak(rng.uniform(3.5, 7), log_uniform(rng, 0.5, 2)), log_uniform(rng, 0.1, 1.2)),
         (peak(rng.uniform(14, 26), rng.uniform(2, 5)), log_uniform(rng, 0.04, 0.5)),
     ):
-        swell = np.exp(0.35 * wander(rng, count, log_uniform(rng, 4, 40)))
-        eeg += diffuse(rng, scalp, count, spectrum) * (height * swell)
+        eeg += diffuse(rng, scalp, count, spectrum) * (height * swell(rng, state, lability))
     if rng.random() < 0.3:
         slowing = regional(rng, scalp, [person.focus] * 2, count, falling(rng.uniform(1.5, 4), 5.0))
-        eeg += slowing * (rng.uniform(0.4, 1.6) * np.exp(0.5 * wander(rng, count, 8)))
+        eeg += slowing * (rng.uniform(0.4, 1.6) * swell(rng, state, lability))
     eeg += _waking_rhythms(rng, scalp, person, count) * (1 - 3 * depth).clip(0)
     _add_sleep_transients(eeg, rng, scalp, depth)
-    return eeg * np.exp(0.15 * wander(rng, count, 30) + 0.12 * wander(rng, count, 2))
+    return eeg * (swell(rng, state, 0.6 * lability) * np.exp(0.15 * wander(rng, count, 1.5)))
 
 
 def _waking_rhythms(rng: Rng, scalp: Scalp, person: Person, count: int) -> Waves:

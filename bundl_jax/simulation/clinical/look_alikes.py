@@ -48,16 +48,17 @@ def add_look_alikes(eeg: Waves, rng: Rng, scalp: Scalp, person: Person, depth: W
     """Interictal spikes, more of them in sleep, and benign or brief rhythms."""
     field = scalp.patch(person.focus, rng.uniform(0.15, 0.5))
     height = rng.uniform(3, 9)
+    readiness = (0.3 + depth) * np.exp(0.8 * wander(rng, len(depth), 20))
     for start, count in occasions(rng, len(depth), 2 * person.spikes_per_h, 0.3, 0.6):
-        if rng.random() < 0.4 + depth[max(start, 0)]:
-            add(eeg, start, np.outer(field, height * rng.uniform(0.5, 1.3) * _spike_wave(count)))
+        if rng.random() < readiness[max(start, 0)]:
+            add(eeg, start, np.outer(field, height * rng.uniform(0.5, 1.3) * spike_and_wave(count)))
 
     for rhythm in _RHYTHMS.values():
         if rng.random() >= rhythm.share_of_people:
             continue
         place = person.focus if rhythm.place is None else either_side(rng, rhythm.place)
         field = scalp.patch(near(rng, place, 0.1), rhythm.radius)
-        rate_hz, per_hour = log_uniform(rng, *rhythm.hz), log_uniform(rng, 8, 100)
+        rate_hz, per_hour = log_uniform(rng, *rhythm.hz), log_uniform(rng, 10, 200)
         for start, count in occasions(rng, len(depth), per_hour, *rhythm.length_s):
             hz = np.full(count, rate_hz)
             wave = discharges(cycles(rng, hz, 0.08), hz, 0.015, rhythm.spike_height)
@@ -65,7 +66,7 @@ def add_look_alikes(eeg: Waves, rng: Rng, scalp: Scalp, person: Person, depth: W
             add(eeg, start, np.outer(field, rng.uniform(*rhythm.height) * wave * envelope))
 
 
-def _spike_wave(count: int) -> Wave:
+def spike_and_wave(count: int) -> Wave:
     time_s = np.arange(count) / SFREQ
     spike, dip = (np.exp(-0.5 * ((time_s - at_s) / 0.017) ** 2) for at_s in (0.05, 0.09))
     return -(spike - 0.5 * dip + 0.5 * bump(count))

@@ -52,7 +52,7 @@ def draw_person(rng: Rng) -> Person:
         exponent=1.4 + 0.9 * youth + rng.uniform(0, 0.7),
         posterior_hz=float(np.clip(rng.normal(10.8 - 3.5 * youth, 0.9), 4.5, 12.5)),
         posterior_height=log_uniform(rng, 0.3, 4.0) * (1 - 0.6 * youth),
-        spikes_per_h=log_uniform(rng, 10, 1500) * (rng.random() < 0.7),
+        spikes_per_h=log_uniform(rng, 20, 3000) * (rng.random() < 0.7),
         restlessness=log_uniform(rng, 0.3, 3.0),
         focus=near(rng, either_side(rng, RIGHT_TEMPORAL), 0.3) if is_temporal else anywhere(rng),
         seizure_kind=kind,

@@ -9,6 +9,7 @@ from bundl_jax.data.recording import Event
 from bundl_jax.simulation.clinical import scalp as places
 from bundl_jax.simulation.clinical.artefacts import movement, muscle
 from bundl_jax.simulation.clinical.background import diffuse, regional
+from bundl_jax.simulation.clinical.look_alikes import spike_and_wave
 from bundl_jax.simulation.clinical.person import Person
 from bundl_jax.simulation.clinical.scalp import Place, Scalp, near
 from bundl_jax.simulation.clinical.waves import (
@@ -23,6 +24,7 @@ from bundl_jax.simulation.clinical.waves import (
     falling,
     log_uniform,
     noise,
+    occasions,
     peak,
     samples,
     taper,
@@ -141,7 +143,7 @@ def add_seizure(eeg: Waves, rng: Rng, scalp: Scalp, person: Person, seizure: Eve
 
     if course.fast_onset_s:
         fast_count = min(samples(course.fast_onset_s * rng.uniform(0.7, 1.3)), count * 4 // 5)
-        _scale(eeg, start, 1 - rng.uniform(0.3, 0.7) * taper(fast_count, 0.3, 1.5))
+        _scale(eeg, start, 1 - rng.uniform(0.3, 0.8) * taper(fast_count, 0.3, 1.5))
         add(eeg, start, level_uv * _fast_onset(rng, scalp, course, fast_count))
         height *= (np.arange(count) / fast_count).clip(max=1) ** 3
     add(eeg, start, level_uv * height * _spreading_rhythm(rng, scalp, course, phase, hz))
@@ -200,12 +202,18 @@ def _add_aftermath(
     count = samples(log_uniform(rng, 20, 240))
     fading = np.linspace(1, 0, count) ** 2 * taper(count, 1, 1)
     _scale(eeg, start, 1 - depth * rng.uniform(0.2, 0.9) * fading)
-    spectrum = falling(rng.uniform(0.8, 2.5), rng.uniform(3, 5))
+    spectrum = falling(rng.uniform(0.8, 4), rng.uniform(3, 5))
+    if rng.random() < 0.4:
+        spectrum = peak(rng.uniform(0.8, 2.8), rng.uniform(0.4, 1))
     slowing = diffuse(rng, scalp, count, spectrum) * rng.uniform(0, 1.5)
     slowing += regional(rng, scalp, [person.focus] * 2, count, spectrum)
     envelope = np.sqrt(fading) * taper(count, rng.uniform(1, 15), 1)
     add(eeg, start, person.level_uv * depth * rng.uniform(0.5, 2.5) * envelope * slowing)
-    if rng.random() < 0.6:
+    if rng.random() < 0.25:
+        field = person.level_uv * rng.uniform(2, 8) * scalp.patch(person.focus, 0.4)
+        for at, length in occasions(rng, count, rng.uniform(1000, 4000), 0.3, 0.7):
+            add(eeg, start + max(at, 0), np.outer(field, envelope[at] * spike_and_wave(length)))
+    if rng.random() < 0.7:
         # The patient stirs, and is attended to.
         stirring = (wander(rng, count, rng.uniform(2, 10)) + rng.uniform(-0.5, 0.7)).clip(0, 1)
         swings = log_uniform(rng, 10, 100) * movement(rng, count)

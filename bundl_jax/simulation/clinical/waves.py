@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 SFREQ = 128
 
 Wave = Float[np.ndarray, "samples"]
 Waves = Float[np.ndarray, "sources samples"]
+States = Int[np.ndarray, "samples"]
 Spectrum = Callable[[Float[np.ndarray, "frequencies"]], np.ndarray]
 Rng = np.random.Generator
 
@@ -52,6 +54,19 @@ def wander(rng: Rng, count: int, every_s: float) -> Wave:
     position = rng.random() + np.arange(count) / (every_s * SFREQ)
     knots = rng.standard_normal(int(position[-1]) + 2)
     return np.interp(position, np.arange(len(knots)), knots).astype(np.float32)
+
+
+def states(rng: Rng, count: int, mean_s: float) -> States:
+    """Numbers the states, such as alert or drowsy, that follow each other at random times."""
+    changes = rng.integers(count, size=rng.poisson(count / SFREQ / mean_s))
+    return np.bincount(changes, minlength=count).cumsum()
+
+
+def swell(rng: Rng, state: States, deviation: float) -> Wave:
+    """A gain that steps with the state and drifts within it; `deviation` is of its logarithm."""
+    steps = rng.standard_normal(state[-1] + 1, np.float32)[state]
+    drift = wander(rng, len(state), log_uniform(rng, 2, 30))
+    return np.exp(deviation * (uniform_filter1d(steps, SFREQ) + 0.6 * drift))
 
 
 def taper(count: int, rise_s: float, fall_s: float) -> Wave:
