@@ -22,6 +22,7 @@ from bundl_jax.models.cnn import CNN
 from bundl_jax.models.contract import NetworkError, check_network, detector_class
 from bundl_jax.models.deepsoz import DeepSOZ, DeepSOZLocalizer
 from bundl_jax.models.hvit import HViT
+from bundl_jax.models.spectral import Spectral
 from bundl_jax.models.tgcn import TGCN
 
 MODELS: dict[str, type[Detector]] = {
@@ -30,6 +31,7 @@ MODELS: dict[str, type[Detector]] = {
     "tgcn": TGCN,
     "hvit": HViT,
     "attention_cnn": AttentionCNN,
+    "spectral": Spectral,
 }
 LOCALIZERS: dict[str, type[Detector]] = {"deepsoz": DeepSOZLocalizer}
 

@@ -74,6 +74,10 @@ class Detector(nn.Module):
     published_window: ClassVar[tuple[int, int]] = (1, 200)
     shortest_window: ClassVar[int] = 1
     window_multiple: ClassVar[int] = 1
+    # If above zero, the one length of window that it takes, without overlap.
+    required_window_s: ClassVar[float] = 0.0
+    # If above zero, an output depends on no window further away than this.
+    context_windows: ClassVar[int] = 0
     # If above zero, it judges each window alone, and predicts fastest on this many.
     windows_at_once: ClassVar[int] = 0
     # Optional fields of `Outputs` that it fills.

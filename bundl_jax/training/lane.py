@@ -83,6 +83,7 @@ class Lane:
             dropout_chunk,
             train.build_optimizer(),
             train.augmentation,
+            windows_overlap=self.store.preprocessing.overlap_s > 0 and self.length > 1,
         )
 
 

@@ -17,6 +17,7 @@ from bundl_jax.training.sequences import (
     next_power_of_two,
     overlapping_sequences,
     predict_sequences,
+    sequence_windows_for,
 )
 
 # About ten minutes of EEG are on the device at once.
@@ -49,14 +50,17 @@ def predict_windows(
     Args:
         sequence_windows: The length the network was trained on. A longer recording is covered by
             overlapping sequences of it, and each window is taken from the one it lies well inside.
+            A network of bounded context gives what it would on the whole recording at once.
     """
     count = prepared.n_windows
     if not count:
         empty = np.empty(0, np.float32)
         return WindowPredictions(empty, empty, empty)
-    few = MODELS[architecture.name].windows_at_once
-    if few:
+    model = MODELS[architecture.name]
+    if few := model.windows_at_once:
         sequence_windows = 1
+    elif model.context_windows:
+        sequence_windows = sequence_windows_for(model.context_windows)
     sequences = overlapping_sequences(count, sequence_windows)
     length = min(sequence_windows, next_power_of_two(max(count, 64)))
     window_shape = (len(architecture.channels), architecture.window_samples)

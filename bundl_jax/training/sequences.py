@@ -29,6 +29,11 @@ def overlapping_sequences(n_windows: int, sequence_windows: int) -> Sequences:
     return np.stack([starts, starts + sequence_windows, *kept], axis=1)
 
 
+def sequence_windows_for(context_windows: int) -> int:
+    """A length at which every kept window has this much context on both sides."""
+    return round(context_windows / _CONTEXT_SHARE)
+
+
 def predict_sequences(
     predict: Callable[[Any, Any, Any], Tree],
     read: Callable[[Bounds, Bounds], Float32[np.ndarray, "rows length channels samples"]],

@@ -104,12 +104,13 @@ class Program:
     dropout_chunk: int = 0
     optimizer: Optimizer = _ADAM
     augmentation: float = 0.0
+    windows_overlap: bool = False
 
     def train_step(self, state: Tree, batch: Batch, control: Control) -> tuple[Tree, Array]:
         """One update. Returns the next state and the batch's mean loss."""
         if self.augmentation:
             key = jax.random.fold_in(control.key, _AUGMENTATION_STREAM)
-            batch = batch._replace(signals=augment(batch.signals, key, self.augmentation))
+            batch = augment(batch, key, self.augmentation, not self.windows_overlap)
         gradient = jax.value_and_grad(self._objective, has_aux=True)
         (loss, changed), grads = gradient(state["params"], state, batch, control, True)
         name = self.optimizer.name

@@ -89,7 +89,9 @@ def _gaze(rng: Rng, count: int) -> Waves:
 
 
 def _eyelid_flutter(rng: Rng, count: int) -> Waves:
-    beats = _beats(rng, count, log_uniform(rng, 0.7, 5), 0.35) * np.exp(0.4 * wander(rng, count, 0.7))
+    beats = _beats(rng, count, log_uniform(rng, 0.7, 5), 0.35) * np.exp(
+        0.4 * wander(rng, count, 0.7)
+    )
     return np.outer(_BLINK, log_uniform(rng, 30, 250) * beats * taper(count, 0.3, 0.3))
 
 
