@@ -37,7 +37,8 @@ def shifted(x: Float[Array, "batch windows ..."], by: int) -> Float[Array, "batc
 
 def band_power(signals: Signals, mask: Mask) -> Bands:
     """In a Hann window of 2 s around each second, scaled so that a usual background is level."""
-    x = jnp.where(mask[..., None, None], signals.astype(jnp.float32), 0)
+    # The barrier keeps whatever made the signals from being computed once for each use.
+    x = jax.lax.optimization_barrier(jnp.where(mask[..., None, None], signals, 0.0))
     sfreq = x.shape[-1]
     before, after = shifted(x[..., sfreq // 2 :], 1), shifted(x[..., : sfreq // 2], -1)
     frames = jnp.concatenate([before, x, after], axis=-1).reshape(-1, 2 * sfreq)
@@ -64,7 +65,8 @@ def log_baseline(power: Bands, mask: Mask) -> Bands:
     weights = jnp.maximum(1 - (lag / (BASELINE_REACH + 1)) ** 2, 0)
 
     def around(weights: Array, x: Array) -> Array:
-        return _matmul(weights, x.reshape(*mask.shape, -1)).reshape(x.shape)
+        for_each = jnp.broadcast_to(weights, (len(x), *weights.shape))
+        return _matmul(for_each, x.reshape(*mask.shape, -1)).reshape(x.shape)
 
     inverse = around(weights, jnp.where(usable, count / total, 0))
     own = jnp.log(around(weights, usable * 1.0) + 1e-20) - jnp.log(inverse + 1e-20)

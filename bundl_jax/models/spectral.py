@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.models.base import Detector, Mask, Outputs, Signals
-from bundl_jax.models.layers import Dense, dropout, layer_norm, split_key
+from bundl_jax.models.layers import Dense, dropout, layer_norm
 from bundl_jax.models.spectra import (
     BAND_EDGES_HZ,
     BASELINE_REACH,
@@ -57,12 +57,14 @@ class Spectral(Detector):
 
     @nn.compact
     def decode(self, encoded: Pooled, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Outputs:
-        first_key, *keys = split_key(key, 1 + len(TIME_DILATIONS))
-        x = _dense(dropout(encoded, self.dropout, first_key), "pooled")
-        for dilation, layer_key in zip(TIME_DILATIONS, keys, strict=True):
+        # All layers' dropout in one draw, which compiles and runs faster than one each.
+        ones = jnp.ones((*mask.shape, 2 + len(TIME_DILATIONS), WIDTH), self.dtype)
+        kept = dropout(ones, self.dropout, key)
+        x = _dense(encoded * kept[:, :, :2].reshape(encoded.shape), "pooled")
+        for layer, dilation in enumerate(TIME_DILATIONS, 2):
             own = mask[..., None] * layer_norm(self.dtype, f"norm{dilation}")(x)
             taps = jnp.concatenate([shifted(own, dilation), own, shifted(own, -dilation)], axis=-1)
-            x += dropout(jax.nn.gelu(_dense(taps, f"time{dilation}")), self.dropout, layer_key)
+            x += kept[:, :, layer] * jax.nn.gelu(_dense(taps, f"time{dilation}"))
         features = layer_norm(self.dtype, "norm")(x)
         logits = Dense(1, name="classifier")(features)[..., 0]
         return Outputs(logits.astype(jnp.float32), features.astype(jnp.float32))
