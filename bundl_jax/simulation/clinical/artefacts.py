@@ -77,7 +77,7 @@ def add_artefacts(eeg: Waves, rng: Rng, person: Person, depth: Wave) -> None:
                 add(eeg, start, make(rng, length))
     # The amplifier blocks.
     for start, length in occasions(rng, count, 3 * person.restlessness, 0.5, 8):
-        eeg[:, max(start, 0) : max(start + length, 0)] = 0
+        eeg[:, max(start, 0) : max(start + length, 0)] *= 1e-4
 
 
 def _blink(rng: Rng, count: int) -> Waves:

@@ -1,0 +1,137 @@
+"""From a corpus's labels and spectra to corrected labels, and an account of how they erred."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.ndimage import distance_transform_edt
+from threadpoolctl import threadpool_limits
+
+from bundl_jax.errors import require
+from bundl_jax.methods.label_errors import ERROR_COLUMNS
+from bundl_jax.methods.relabelling.evidence import (
+    Evidence,
+    Trace,
+    runs,
+    safe_weights,
+    subject_evidence,
+)
+from bundl_jax.methods.relabelling.marks import (
+    ERROR_KINDS,
+    ErrorPrior,
+    Mark,
+    find_marks,
+    fit_error_prior,
+    gap_probability,
+)
+
+# The second learns from the first's corrected labels. A third changed nothing.
+_ROUNDS = 2
+# The share of marks that join two seizures, if all are too long at both ends.
+_JOINED_SHARE = 0.1
+
+
+class Annotated(NamedTuple):
+    """One recording: a label in [0, 1] and any features, such as log powers, for each window."""
+
+    subject: str
+    labels: Trace
+    features: Float[np.ndarray, "windows features"]
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """The lists have an entry for each recording.
+
+    Attributes:
+        targets: The probability that each window lies in a seizure, times its mark's confidence.
+        errors: `ERROR_COLUMNS`, over the marks that the prior was fitted to.
+    """
+
+    targets: list[Trace]
+    errors: dict[str, float]
+    prior: ErrorPrior
+    marks: list[list[Mark]]
+    evidence: list[Evidence]
+
+
+def correct_boundaries(
+    recordings: Sequence[Annotated], step_s: float = 1.0, fit_on: Collection[str] | None = None
+) -> Correction:
+    """Moves the ends of marked seizures, as far as all marks together show that they err.
+
+    It never adds or removes a seizure, and leaves labels alone that look exact on the whole.
+
+    Args:
+        step_s: From one window to the next.
+        fit_on: The subjects from whom it learns how the labels err; all by default.
+    """
+    require(step_s > 0, "step_s", step_s, "above 0")
+    for subject, labels, features in recordings:
+        fits = np.ndim(features) == 2 and np.shape(labels) == np.shape(features)[:1]
+        expected = f"[windows, features], beside labels of shape {np.shape(labels)}"
+        require(fits, f"The shape of the features of {subject}", np.shape(features), expected)
+    teaching = [i for i, r in enumerate(recordings) if fit_on is None or r.subject in fit_on]
+    weights = [safe_weights(recording.labels, step_s) for recording in recordings]
+    # The matrices are small, and BLAS's threads would only wait for each other.
+    with threadpool_limits(1, "blas"):
+        for _ in range(_ROUNDS):
+            evidence = _evidence(recordings, weights, step_s)
+            marks = [
+                find_marks(r.labels, own, step_s)
+                for r, own in zip(recordings, evidence, strict=True)
+            ]
+            prior = fit_error_prior([mark for index in teaching for mark in marks[index]])
+            targets = [
+                _targets(r.labels, *own, prior, step_s)
+                for r, *own in zip(recordings, marks, evidence, strict=True)
+            ]
+            weights = [np.stack([own, 1 - own]) for own in targets]
+    judged = [(mark, evidence[index]) for index in teaching for mark in marks[index]]
+    return Correction(targets, _errors(judged, prior, step_s), prior, marks, evidence)
+
+
+def _evidence(
+    recordings: Sequence[Annotated], weights: Sequence[np.ndarray], step_s: float
+) -> list[Evidence]:
+    by_subject = defaultdict(list)
+    for index, recording in enumerate(recordings):
+        by_subject[recording.subject].append(index)
+    found = {}
+    for indices in by_subject.values():
+        features = np.concatenate([recordings[i].features for i in indices])
+        whole = subject_evidence(features, np.hstack([weights[i] for i in indices]), step_s)
+        seams = np.cumsum([len(recordings[i].labels) for i in indices])[:-1]
+        found |= dict(zip(indices, np.split(np.array(whole), seams, axis=1), strict=True))
+    return [Evidence(*found[index]) for index in range(len(recordings))]
+
+
+def _targets(
+    labels: Trace, marks: Sequence[Mark], evidence: Evidence, prior: ErrorPrior, step_s: float
+) -> Trace:
+    inside = np.zeros(len(labels))
+    if not marks:
+        return inside
+    for mark in marks:
+        inside[mark.edges[0] : mark.edges[-1]] = mark.ends(prior).inside()
+    joined = _JOINED_SHARE * prior[:, np.array(ERROR_KINDS) == "too_long"].sum(1).prod()
+    for first, stop in runs(inside > 0.5):
+        inside[first:stop] *= 1 - gap_probability(evidence.seizure[first:stop], joined, step_s)
+    nearest_marked = distance_transform_edt(labels == 0, return_indices=True)[1][0]
+    return inside * labels[nearest_marked]
+
+
+def _errors(
+    judged: Sequence[tuple[Mark, Evidence]], prior: ErrorPrior, step_s: float
+) -> dict[str, float]:
+    rows = []
+    for mark, evidence in judged:
+        edges, probability = mark.ends(prior)
+        shifts_s = (np.array([[mark.first], [mark.stop]]) - edges) * step_s
+        means_s = [(probability * values).sum(1) for values in (shifts_s, np.abs(shifts_s))]
+        rows.append([*np.concatenate(means_s), evidence.seizure[mark.first : mark.stop].max() <= 0])
+    means = np.mean(rows, axis=0) if rows else np.full(len(ERROR_COLUMNS), np.nan)
+    return dict(zip(ERROR_COLUMNS, map(float, means), strict=True))
