@@ -24,6 +24,7 @@ from bundl_jax.methods.relabelling.marks import (
     ErrorPrior,
     Mark,
     find_marks,
+    fit_blur,
     fit_error_prior,
     gap_probability,
 )
@@ -76,15 +77,17 @@ def correct_boundaries(
         require(fits, f"The shape of the features of {subject}", np.shape(features), expected)
     teaching = [i for i, r in enumerate(recordings) if fit_on is None or r.subject in fit_on]
     weights = [safe_weights(recording.labels, step_s) for recording in recordings]
+    blur = 1.0
     # The matrices are small, and BLAS's threads would only wait for each other.
     with threadpool_limits(1, "blas"):
         for _ in range(_ROUNDS):
             evidence = _evidence(recordings, weights, step_s)
             marks = [
-                find_marks(r.labels, own, step_s)
+                find_marks(r.labels, own, step_s, blur)
                 for r, own in zip(recordings, evidence, strict=True)
             ]
-            prior = fit_error_prior([mark for index in teaching for mark in marks[index]])
+            taught = [mark for index in teaching for mark in marks[index]]
+            prior, blur = fit_error_prior(taught), fit_blur(taught)
             targets = [
                 _targets(r.labels, *own, prior, step_s)
                 for r, *own in zip(recordings, marks, evidence, strict=True)

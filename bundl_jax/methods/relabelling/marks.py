@@ -7,6 +7,7 @@ true and shown differ is fixed, so that a faint start is not taken for a wrong l
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,9 @@ ERROR_KINDS = ("exact", *["too_long"] * 6, *["too_short"] * 6)
 _REACH_S = 100.0
 _MOST_POINTS = 240
 _SHORTEST_SEIZURE_S = 3.0
-# A seizure shows from its true end on, or from further in, or something like it goes on outside.
-_SHARP, _INWARD, _OUTWARD = 0.55, 0.35, 0.1
+# Most seizures show from their true end on. These shares do so only further in, or seem to go on.
+_INWARD, _OUTWARD = 0.35, 0.1
+_SHARP_WITHIN_S = 2.0
 # No pair of ends is ruled out by more than this, since the evidence may be blind or misled.
 _LEAST_LIKELIHOOD = 0.01
 # Where marks are too long, those of neighbouring seizures run together, around such a gap.
@@ -52,6 +54,7 @@ class Mark:
         shifts: For each end and kind of error, the probability of each edge being the true one.
         messages: For each end, the likelihood of each edge, given the other end's kind of error.
         possible: For each pair of kinds, the probability of leaving a seizure at all.
+        unsharp_ends: How many of its two ends the evidence alone would move.
     """
 
     first: int
@@ -60,6 +63,7 @@ class Mark:
     shifts: Float[np.ndarray, "2 kinds points"]
     messages: Float[np.ndarray, "2 kinds points"]
     possible: Float[np.ndarray, "kinds kinds"]
+    unsharp_ends: int
 
     @property
     def likelihood(self) -> Float[np.ndarray, "kinds kinds"]:
@@ -72,15 +76,24 @@ class Mark:
         return Ends(self.edges, weights / weights.sum(1, keepdims=True))
 
 
-def find_marks(labels: Trace, evidence: Evidence, step_s: float) -> list[Mark]:
-    """Each may move up to halfway to its neighbours."""
+def find_marks(labels: Trace, evidence: Evidence, step_s: float, blur: float = 1.0) -> list[Mark]:
+    """Each may move up to halfway to its neighbours. `blur` is from `fit_blur`."""
     marked, reach = runs(labels), max(1, round(_REACH_S / step_s))
     borders = [0, *(marked[1:, 0] + marked[:-1, 1]) // 2, len(labels)]
     sums = np.pad(np.cumsum(evidence, axis=1), ((0, 0), (1, 0)))
     return [
-        _mark(first, stop, max(low, first - reach), min(high, stop + reach), sums, step_s)
+        _mark([max(low, first - reach), first, stop, min(high, stop + reach)], sums, step_s, blur)
         for (first, stop), low, high in zip(marked, borders, borders[1:], strict=False)
     ]
+
+
+def fit_blur(marks: Sequence[Mark]) -> float:
+    """From 0 to 1: how often a right end may fail to show, as a share of the most that we allow.
+
+    Where all other ends show at once, the one that does not is wrong rather than faint.
+    """
+    others = max(sum(mark.unsharp_ends for mark in marks) - 1, 0)
+    return min(1.0, (others + 0.1) / ((_INWARD + _OUTWARD) * max(2 * len(marks), 1)))
 
 
 def fit_error_prior(marks: Sequence[Mark]) -> ErrorPrior:
@@ -102,7 +115,7 @@ def gap_probability(seizure_evidence: Trace, rate: float, step_s: float) -> Trac
         rate: The prior probability that the mark holds such a gap.
     """
     count = len(seizure_evidence)
-    edges = _edges([0, count], count)
+    edges = _edges([0, count])
     time_s, sums = edges * step_s, np.append(0, seizure_evidence.cumsum())[edges]
     is_inner = (time_s >= _GAP_MARGIN_S) & (time_s <= time_s[-1] - _GAP_MARGIN_S)
     allowed = (time_s - time_s[:, None] >= _SHORTEST_GAP_S) & np.outer(is_inner, is_inner)
@@ -116,9 +129,10 @@ def gap_probability(seizure_evidence: Trace, rate: float, step_s: float) -> Trac
 
 
 def _mark(
-    first: int, stop: int, low: int, high: int, sums: Float[np.ndarray, "2 edges"], step_s: float
+    corners: list[int], sums: Float[np.ndarray, "2 edges"], step_s: float, blur: float
 ) -> Mark:
-    edges = _edges([low, first, stop, high], high - low)
+    """`corners` are the mark's first window and its stop, between the limits of its moves."""
+    (_, first, stop, _), edges = corners, _edges(corners)
     time_s, length_s = edges * step_s, (stop - first) * step_s
     seizure, faint = sums[:, edges]
     later_s = time_s - time_s[:, None]
@@ -129,25 +143,24 @@ def _mark(
     # one is no evidence that it goes on.
     build_up = (1 + np.exp(np.minimum(faint - faint[:, None], 50))) / 2
     build_up = np.where(later_s > 0, build_up, 1)
-    onsets, offsets = _shows(later_s, length_s) * build_up, _shows(-later_s, length_s)
+    onsets, offsets = _shows(later_s, length_s, blur) * build_up, _shows(-later_s, length_s, blur)
     likelihood = onsets @ np.exp(shown - shown.max()) @ offsets.T * is_span
-    likelihood = likelihood / likelihood.max() + _LEAST_LIKELIHOOD * is_span
+    likelihood = likelihood / likelihood.max() + blur * _LEAST_LIKELIHOOD * is_span
 
     shifts = np.stack(
         [_shifts((edges - first) * step_s, length_s), _shifts((stop - edges) * step_s, length_s)]
     )
     messages = np.stack([shifts[1] @ likelihood.T, shifts[0] @ likelihood])
     possible = np.maximum(shifts[0] @ is_span @ shifts[1].T, 1e-9)
-    return Mark(first, stop, edges, shifts, messages, possible)
+    best = edges[list(np.unravel_index(shown.argmax(), shown.shape))]
+    unsharp = np.abs(best - [first, stop]) > max(_SHARP_WITHIN_S / step_s, edges[1] - edges[0])
+    return Mark(first, stop, edges, shifts, messages, possible, int(unsharp.sum()))
 
 
-def _edges(corners: list[int], windows: int) -> Int[np.ndarray, "points"]:
+def _edges(corners: list[int]) -> Int[np.ndarray, "points"]:
     """Every window's edge, or evenly fewer; the corners are always among them."""
-    stride = -(-windows // _MOST_POINTS)
-    parts = [
-        np.linspace(a, b, -(-(b - a) // stride) + 1)
-        for a, b in zip(corners[:-1], corners[1:], strict=True)
-    ]
+    stride = -(-(corners[-1] - corners[0]) // _MOST_POINTS)
+    parts = [np.linspace(a, b, -(-(b - a) // stride) + 1) for a, b in pairwise(corners)]
     return np.unique(np.concatenate(parts).round().astype(int))
 
 
@@ -161,11 +174,11 @@ def _shifts(outside_s: np.ndarray, length_s: float) -> Float[np.ndarray, "kinds 
     return weights / weights.sum(1, keepdims=True)
 
 
-def _shows(inward_s: np.ndarray, length_s: float) -> Float[np.ndarray, "true shown"]:
+def _shows(inward_s: np.ndarray, length_s: float, blur: float) -> Float[np.ndarray, "true shown"]:
     distance_s = np.abs(inward_s)
     parts = [
-        (_SHARP, np.exp(-distance_s / 1.5)),
-        (_INWARD, (inward_s >= 0) * np.exp(-distance_s / max(0.3 * length_s, 4))),
-        (_OUTWARD, (inward_s <= 0) * np.exp(-distance_s / max(0.15 * length_s, 4))),
+        (1 - blur * (_INWARD + _OUTWARD), np.exp(-distance_s / 1.5)),
+        (blur * _INWARD, (inward_s >= 0) * np.exp(-distance_s / max(0.3 * length_s, 4))),
+        (blur * _OUTWARD, (inward_s <= 0) * np.exp(-distance_s / max(0.15 * length_s, 4))),
     ]
-    return sum(share * part / part.sum(1, keepdims=True) for share, part in parts)  # type: ignore[return-value]
+    return np.sum([share * part / part.sum(1, keepdims=True) for share, part in parts], axis=0)
