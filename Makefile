@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint install install-dev
 
 demo: install
-	$(BIN)/python -m experiments.run --config=configs/simulated.py:quick --workdir=runs/demo
+	$(BIN)/python -m experiments.run --config=configs/clinical.py:quick --workdir=runs/demo
 
 test: install-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile

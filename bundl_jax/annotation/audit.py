@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Float
+from scipy.special import expit
 
 from bundl_jax.annotation.audit_existence import (
     blindness,
@@ -21,6 +22,9 @@ from bundl_jax.evaluation.events import window_edges_s
 from bundl_jax.evaluation.predictions import RecordingPrediction
 from bundl_jax.methods.relabelling import Annotated, correct_boundaries
 from bundl_jax.methods.relabelling.marks import Ends, Mark
+
+# The probability of the less likely class, on average, of a network on real EEG.
+_USUAL_DOUBT = 0.1
 
 Trace = Float[np.ndarray, "windows"]
 
@@ -101,7 +105,8 @@ def audit(
         )
         for p in judged
     ]
-    correction = correct_boundaries(annotated, judged[0].step_s if judged else 1.0)
+    step_s, most_blur = judged[0].step_s if judged else 1.0, 1.0 if spectra else _blur(judged)
+    correction = correct_boundaries(annotated, step_s, most_blur=most_blur)
     marks = [
         (prediction, mark, evidence.seizure[mark.first : mark.stop].max() > 0)
         for prediction, own, evidence in zip(
@@ -137,6 +142,12 @@ def audit(
     return Audit(
         doubts, proposed, {**correction.errors, "unsupported_share": unseen_share}, abstentions
     )
+
+
+def _blur(predictions: Sequence[RecordingPrediction]) -> float:
+    """A network that is sure of every second leaves little room for a seizure it barely sees."""
+    doubt = [expit(-np.abs(log_odds(prediction))) for prediction in predictions]
+    return min(1.0, np.concatenate(doubt).mean() / _USUAL_DOUBT) if doubt else 1.0
 
 
 def _edges_s(p: RecordingPrediction) -> Float[np.ndarray, "windows+1"]:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float
+from sklearn.metrics import roc_curve
 
 from bundl_jax.evaluation.event_metrics import MINUTES_PER_HOUR, as_spans, background_before_s
 from bundl_jax.evaluation.events import smooth, window_edges_s
@@ -41,3 +43,34 @@ def choose_threshold(
     if not within_limit.any():
         return float(CANDIDATES[-1]), True
     return float(CANDIDATES[within_limit.argmax()]), False
+
+
+def best_f1_threshold(
+    validation: Sequence[RecordingPrediction],
+    labels: Sequence[Float[np.ndarray, "windows"]],
+    *,
+    smoothing_s: float,
+    max_fpr_min_per_h: float = 3.0,
+) -> tuple[float, bool]:
+    """Of all thresholds with false positives under the limit, that with the best F1 over windows.
+
+    The limit is a ceiling and not an allowance to be spent. The flag is set, and the threshold is
+    at least 0.5, if the windows lack a class or no seizure is found within the limit.
+
+    Args:
+        labels: For each recording, in place of its events.
+    """
+    smoothed = [smooth(p.probability, smoothing_s, p.step_s) for p in validation]
+    scores, is_seizure = np.concatenate([[], *smoothed]), np.concatenate([[], *labels]) >= 0.5
+    if is_seizure.all() or not np.isfinite(scores).all():
+        return 0.5, True
+    limit = max_fpr_min_per_h / MINUTES_PER_HOUR
+    if is_seizure.any():
+        fpr, tpr, thresholds = roc_curve(is_seizure, scores, drop_intermediate=False)
+        hits, false = tpr * is_seizure.sum(), fpr * (~is_seizure).sum()
+        f1 = 2 * hits / (hits + false + is_seizure.sum()) * (fpr < limit)
+        if f1.any():
+            # Halfway to the next score, which decides these windows the same.
+            return float(thresholds[f1.argmax() :][:2].mean()), False
+    highest_allowed = np.quantile(scores[~is_seizure], max(1 - limit, 0), method="higher")
+    return float(np.clip(np.nextafter(highest_allowed, 1), 0.5, 1)), True

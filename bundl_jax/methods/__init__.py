@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from bundl_jax.methods.base import Stage
-from bundl_jax.methods.boundary import Boundary
+from bundl_jax.methods.boundary import Boundary as Boundary
+from bundl_jax.methods.boundary import boundary_stages
 from bundl_jax.methods.boundary import boundary_targets as boundary_targets
 from bundl_jax.methods.bundl import Bundl
 from bundl_jax.methods.cross_entropy import Oracle
@@ -19,7 +20,7 @@ METHODS: dict[str, Callable[..., tuple[Stage, ...]]] = {
     "self_adapt": lambda **settings: (SelfAdapt(**settings),),
     "nal": lambda: (SimpleNal(), ComplexNal()),
     "dul": lambda: (Dul(),),
-    "boundary": lambda **settings: (Boundary(**settings),),
+    "boundary": boundary_stages,
     "oracle": lambda: (Oracle(),),
 }
 

@@ -90,6 +90,7 @@ class Stage:
     name: str
 
     clean_labels: ClassVar[bool] = False
+    corrected_labels: ClassVar[bool] = False
     confident_windows_only: ClassVar[bool] = False
     needs_sequences: ClassVar[bool] = False
     frozen_modules: ClassVar[tuple[str, ...]] = ()

@@ -11,8 +11,9 @@ from jax.scipy.special import logit
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from bundl_jax.errors import UserError, require
+from bundl_jax.errors import UserError, require, require_choice
 from bundl_jax.methods.base import Batch, Network, Stage, StageStart, Tree, mean_cross_entropy
+from bundl_jax.methods.cross_entropy import Relabelled
 from bundl_jax.methods.event_posterior import event_posterior, missed_posterior
 from bundl_jax.methods.label_errors import (
     count_errors,
@@ -85,6 +86,9 @@ def boundary_targets(
     # label is mixed in, weighted by the share of annotations in which its class has proved right.
     background, seizure = reliability(counts["errors"])
     kept = jnp.where(given > 0, seizure * posterior.supported, background)
+    # A long artefact looks like a missed seizure. Where nobody marked anything, or the background
+    # labels have proved right so far, it is taken for an artefact.
+    missed *= (1 - background) * (real & (given > 0)).any(-1, keepdims=True)
     targets = jnp.maximum(kept * given + (1 - kept) * posterior.inside, missed).reshape(shape)
     if not return_counts:
         return targets
@@ -152,6 +156,13 @@ class Boundary(Stage):
 
     def summary(self, extra: Tree, state: Tree) -> dict[str, float]:
         return summarize_errors(state["last_epoch"]["errors"], float(state["step_s"]))
+
+
+def boundary_stages(evidence: str = "network", **settings: Any) -> tuple[Stage, ...]:
+    """`evidence` says what shows where a seizure is: the `network`, or the subject's `spectra`."""
+    require_choice("boundary.evidence", evidence, ("network", "spectra"))
+    stage = Boundary(**settings)
+    return (Relabelled(),) if evidence == "spectra" else (stage,)
 
 
 def _check_options(temperature: float, trust: float, missed_rate: float, prefix: str) -> None:

@@ -16,6 +16,15 @@ class Pretrain(Stage):
 
 
 @dataclass(frozen=True)
+class Relabelled(Stage):
+    """Learns from labels whose boundaries were first corrected from each subject's spectra."""
+
+    name: str = "boundary"
+
+    corrected_labels: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
 class Oracle(Stage):
     """Learns from the clean labels: the ceiling for any correction."""
 

@@ -29,6 +29,10 @@ class SelfAdapt(Stage):
     def loss(
         self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
     ) -> tuple[Float[Array, ""], Tree]:
+        if not network.train:
+            # Targets that follow the predictions would lower the loss with every epoch, even of
+            # frozen weights, and so choose the last epoch and the smallest rate.
+            return super().loss(network, batch, extra, state, key)
         stored = jnp.asarray(state["targets"])
         targets = stored.at[batch.place].get(mode="fill", fill_value=0)
         rate = jnp.where(batch.epoch >= self.warmup_epochs, 1 - self.momentum, 0)

@@ -181,4 +181,10 @@ def _check_cell(cell: Cell) -> None:
         raise UserError(f"{cell.method} judges whole events; set train.sequence_windows above 1.")
     if any(stage.peer_seeds for stage in cell.stages) and not train.pretrain_epochs:
         raise UserError("An ensemble's members are pretrained; set train.pretrain_epochs above 0.")
+    window_s, windows = MODELS[cell.model].required_window_s, cell.preprocessing
+    if window_s and (windows.window_s, windows.overlap_s) != (window_s, 0):
+        raise UserError(
+            f"{cell.model} joins consecutive windows; set preprocessing.window_s={window_s:g} and "
+            "preprocessing.overlap_s=0."
+        )
     _ = cell.architecture

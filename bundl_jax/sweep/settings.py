@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from bundl_jax.data.datasets import ReadOptions
 from bundl_jax.data.preprocessing import Preprocessing
-from bundl_jax.errors import require
+from bundl_jax.errors import require, require_choice
 from bundl_jax.methods import METHODS
 from bundl_jax.methods.boundary import Boundary
 from bundl_jax.methods.bundl import Bundl
@@ -79,11 +79,13 @@ class EvaluationSettings:
     samples: int = 10
     average_samples: bool = False
     temperature_scaling: bool = False
+    threshold_rule: str = "lowest"
 
     def __post_init__(self) -> None:
         require(self.smoothing_s >= 0, "evaluation.smoothing_s", self.smoothing_s, "at least 0")
         for name in ("samples", "max_fpr_min_per_h"):
             require(getattr(self, name) > 0, f"evaluation.{name}", getattr(self, name), "above 0")
+        require_choice("evaluation.threshold_rule", self.threshold_rule, ("lowest", "best_f1"))
 
 
 @dataclass(frozen=True)
@@ -172,6 +174,7 @@ def default_fields() -> dict[str, Any]:
     for stage in (Bundl(), SelfAdapt(), Boundary()):
         defaults[stage.name] = {k: v for k, v in asdict(stage).items() if k != "name"}
     defaults["bundl"]["assume"] = "auto"
+    defaults["boundary"]["evidence"] = "network"
     return defaults
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from bundl_jax.data.batches import Labelling, WindowStore
 from bundl_jax.evaluation.calibration import apply_temperature, fit_temperature
 from bundl_jax.evaluation.predictions import RecordingPrediction
-from bundl_jax.evaluation.threshold import choose_threshold
+from bundl_jax.evaluation.threshold import best_f1_threshold, choose_threshold
 from bundl_jax.inference.origin import describe_cohorts
 from bundl_jax.inference.saved_model import SavedModel
 from bundl_jax.sweep.folds import Fold
 from bundl_jax.sweep.starts import cohort_of
+from bundl_jax.training.corrected_labels import corrected_labels
 from bundl_jax.training.progress import final_weights, kept_loss
 
 
@@ -48,9 +49,7 @@ def tune_model(fold: Fold) -> tuple[SavedModel, dict[str, Any]]:
             replace(p, probability=apply_temperature(p.probability, model.temperature))
             for p in validation
         ]
-    threshold, flagged = choose_threshold(
-        validation, smoothing_s=model.smoothing_s, max_fpr_min_per_h=evaluation.max_fpr_min_per_h
-    )
+    threshold, flagged = _threshold(fold, validation)
     choices = {
         "learning_rate": fold.chosen.learning_rate,
         "validation_loss": kept_loss(fold.chosen),
@@ -99,6 +98,22 @@ def predict_subjects(
             )
         )
     return predictions
+
+
+def _threshold(fold: Fold, validation: Sequence[RecordingPrediction]) -> tuple[float, bool]:
+    evaluation, store = fold.cell.settings.evaluation, fold.data.store
+    limits = {
+        "smoothing_s": evaluation.smoothing_s,
+        "max_fpr_min_per_h": evaluation.max_fpr_min_per_h,
+    }
+    if evaluation.threshold_rule == "lowest":
+        return choose_threshold(validation, **limits)
+    # For every method alike: against the given labels, a threshold would put their errors back.
+    labels = fold.labelling.clean
+    if not fold.cell.uses_clean_labels:
+        labels = corrected_labels(store, fold.labelling, fold.split).labels
+    spans = map(store.span, store.recordings_of(set(fold.split.validation)))
+    return best_f1_threshold(validation, [labels[span] for span in spans], **limits)
 
 
 def _origin(fold: Fold) -> dict[str, Any]:

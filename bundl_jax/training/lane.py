@@ -23,6 +23,7 @@ from bundl_jax.errors import UserError
 from bundl_jax.methods.base import Batch, Stage
 from bundl_jax.models import Architecture
 from bundl_jax.models.base import Variables
+from bundl_jax.training.corrected_labels import corrected_labels
 from bundl_jax.training.settings import TrainSettings
 from bundl_jax.training.step import Control, Program
 
@@ -72,7 +73,16 @@ class Lane:
 
     @property
     def labels(self) -> Float32[np.ndarray, "corpus_windows"]:
+        if self.stage.corrected_labels:
+            return corrected_labels(self.store, self.labelling, self.split).labels
         return self.labelling.clean if self.stage.clean_labels else self.labelling.given
+
+    @property
+    def label_errors(self) -> dict[str, float]:
+        """What correcting its labels showed of how they err."""
+        if not self.stage.corrected_labels:
+            return {}
+        return corrected_labels(self.store, self.labelling, self.split).errors
 
     def program(self, dropout_chunk: int = 0) -> Program:
         train = self.settings

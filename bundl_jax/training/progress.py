@@ -47,7 +47,8 @@ class Progress:
             if validation_loss < history.best_loss or self.lane.settings.keep == "last":
                 extra = state["params"]["extra"]
                 self.best = {"variables": variables_of(state), "extra": extra}
-                history.summary = self.lane.stage.summary(extra, self.state["method"])
+                learned = self.lane.stage.summary(extra, self.state["method"])
+                history.summary = learned | self.lane.label_errors
         history.train_loss.append(train_loss)
         history.validation_loss.append(validation_loss)
 

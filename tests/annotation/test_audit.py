@@ -80,4 +80,4 @@ def test_proposals_are_orderly_and_undoubted_labels_stay(times, seed, window_s):
 def test_a_long_window_that_two_brief_events_fill_is_one_mark():
     timing = {"window_s": 16.0, "step_s": 16.0 / 4, "duration_s": 412.0}
     prediction = make_prediction(np.full(100, 0.001), [(40, 44), (52, 56)], **timing)
-    assert [doubt.given for doubt in audit([prediction]).doubts] == [Event(40, 56)]
+    assert [one.given for one in audit([prediction]).abstentions] == [Event(40, 56)]

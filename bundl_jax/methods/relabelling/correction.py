@@ -60,7 +60,10 @@ class Correction:
 
 
 def correct_boundaries(
-    recordings: Sequence[Annotated], step_s: float = 1.0, fit_on: Collection[str] | None = None
+    recordings: Sequence[Annotated],
+    step_s: float = 1.0,
+    fit_on: Collection[str] | None = None,
+    most_blur: float = 1.0,
 ) -> Correction:
     """Moves the ends of marked seizures, as far as all marks together show that they err.
 
@@ -69,6 +72,7 @@ def correct_boundaries(
     Args:
         step_s: From one window to the next.
         fit_on: The subjects from whom it learns how the labels err; all by default.
+        most_blur: Below 1 for features in which a seizure can hardly fail to show.
     """
     require(step_s > 0, "step_s", step_s, "above 0")
     for subject, labels, features in recordings:
@@ -77,7 +81,7 @@ def correct_boundaries(
         require(fits, f"The shape of the features of {subject}", np.shape(features), expected)
     teaching = [i for i, r in enumerate(recordings) if fit_on is None or r.subject in fit_on]
     weights = [safe_weights(recording.labels, step_s) for recording in recordings]
-    blur = 1.0
+    blur = most_blur
     # The matrices are small, and BLAS's threads would only wait for each other.
     with threadpool_limits(1, "blas"):
         for _ in range(_ROUNDS):
@@ -87,7 +91,7 @@ def correct_boundaries(
                 for r, own in zip(recordings, evidence, strict=True)
             ]
             taught = [mark for index in teaching for mark in marks[index]]
-            prior, blur = fit_error_prior(taught), fit_blur(taught)
+            prior, blur = fit_error_prior(taught), min(fit_blur(taught), most_blur)
             targets = [
                 _targets(r.labels, *own, prior, step_s)
                 for r, *own in zip(recordings, marks, evidence, strict=True)

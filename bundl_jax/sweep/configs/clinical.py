@@ -2,18 +2,21 @@
 
 from ml_collections import ConfigDict
 
-from bundl_jax.sweep.configs.base import base_config, is_quick, make_quick
+from bundl_jax.sweep.configs.base import base_config, is_quick
+from bundl_jax.sweep.configs.recommended import make_recommended
 
 
 def get_config(variant: str = "") -> ConfigDict:
     config = base_config("simulated_clinical")
-    config.data.seizure_free = True
-    # Both referential and bipolar files give this montage.
-    config.preprocessing.montage = "double_banana"
-    config.grid.noise = ("none", "rand", "over_0.3", "under_0.3")
-    if is_quick(variant):
-        make_quick(config)
-        config.grid.noise = ("over_0.3",)
-        config.data.update(subjects=36, recordings_per_subject=(1, 3), duration_s=300.0)
+    make_recommended(config)
     config.grid.method = ("cel", "bundl", "boundary")
+    if is_quick(variant):
+        config.grid.noise = ("over_0.3",)
+        config.data.update(subjects=36, recordings_per_subject=(2, 3), duration_s=240.0)
+        config.data.seizure_free_duration_s = 600.0
+        config.cv.update(folds=3, repeats=1, validation_share=0.25)
+        config.train.epochs = 2
+    else:
+        config.grid.noise = ("none", "rand", "over_0.3", "under_0.3", "raters")
+        config.data.update(recordings_per_subject=(1, 6), seizure_free_duration_s=3600.0)
     return config
