@@ -21,7 +21,7 @@ from bundl_jax.errors import require
 from bundl_jax.evaluation.events import window_edges_s
 from bundl_jax.evaluation.predictions import RecordingPrediction
 from bundl_jax.methods.relabelling import Annotated, correct_boundaries
-from bundl_jax.methods.relabelling.marks import Ends, Mark
+from bundl_jax.methods.relabelling.marks import ErrorPrior, Mark
 
 # The probability of the less likely class, on average, of a network on real EEG.
 _USUAL_DOUBT = 0.1
@@ -127,7 +127,7 @@ def audit(
             note = f"the network does not see it, but misses {chance:.0%} of seizures like it"
             abstentions.append(Abstention(p.name, given, note))
         if stands_out:
-            doubts += _moved_ends(p, given, mark.ends(correction.prior), min_shift_s)
+            doubts += _moved_ends(p, given, mark, correction.prior, min_shift_s)
 
     moved = [(doubt.recording, doubt.proposed) for doubt in doubts if doubt.proposed]
     for name, event, probability in unmarked_detections(judged):
@@ -169,8 +169,9 @@ def _given_event(prediction: RecordingPrediction, mark: Mark) -> Event:
 
 
 def _moved_ends(
-    prediction: RecordingPrediction, given: Event, ends: Ends, min_shift_s: float
+    prediction: RecordingPrediction, given: Event, mark: Mark, prior: ErrorPrior, min_shift_s: float
 ) -> Iterator[Doubt]:
+    ends = mark.ends(prior)
     times_s, ends_s, shifted = _edges_s(prediction)[ends.edges], [given.onset_s, given.offset_s], []
     for index, end in enumerate(("onset", "offset")):
         marked_s = ends_s[index]
@@ -179,7 +180,9 @@ def _moved_ends(
             is_beyond = sign * (marked_s - times_s) >= max(min_shift_s, prediction.step_s)
             weights = ends.probability[index] * is_beyond
             if weights.sum() > 0.5:
-                ends_s[index] = float(times_s[weights.argmax()])
+                # Among edges about as likely, the one at which the EEG changes.
+                preferred = weights * (1 + (ends.edges == mark.shown[index]))
+                ends_s[index] = float(times_s[preferred.argmax()])
                 probability = min(1.0, float(weights.sum()))
                 shifted.append((f"{end}_{side}", abs(marked_s - ends_s[index]), probability))
     proposed = Event(ends_s[0], ends_s[1], given.confidence)

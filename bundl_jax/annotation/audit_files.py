@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bundl_jax.annotation.audit import Audit, Doubt
+from bundl_jax.annotation.audit import Abstention, Audit, Doubt
 from bundl_jax.annotation.review import (
     Answer,
     ReviewItem,
@@ -24,8 +24,10 @@ from bundl_jax.errors import UserError
 from bundl_jax.evaluation.predictions import RecordingPrediction
 from bundl_jax.storage import file_sha256, read_versioned, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DOUBTS, PROPOSED, PAGE = FILES = ("doubtful_labels.tsv", "proposed_events.tsv", "review.html")
+UNJUDGED = "unjudged_labels.tsv"
+ALL_FILES = (DOUBTS, UNJUDGED, PROPOSED, PAGE)
 
 _SUMMARY = "audit.json"
 _CONTEXT_S = 30.0
@@ -33,6 +35,7 @@ _COLUMNS = (
     *("rank", "file", "subject", "problem", "seconds", "probability", "note"),
     *("given_onset", "given_offset", "proposed_onset", "proposed_offset"),
 )
+_UNJUDGED_COLUMNS = ("file", "subject", "given_onset", "given_offset", "note")
 
 
 def check_replaceable(folder: Path) -> None:
@@ -43,7 +46,7 @@ def check_replaceable(folder: Path) -> None:
     if (summary := folder / _SUMMARY).exists():
         content = read_versioned(summary, FORMAT_VERSION)
         earlier = content.get("sha256", {})
-    for name in FILES:
+    for name in ALL_FILES:
         if (path := folder / name).exists() and file_sha256(path) != earlier.get(name):
             raise UserError(f"{path} was edited, or is not from an audit. Choose another --out.")
 
@@ -69,6 +72,8 @@ def write_audit(
     by_name = {recording.name: recording for recording in recordings}
     rows = [_row(rank, d, by_name[d.recording]) for rank, d in enumerate(audit.doubts, 1)]
     write_table(folder / DOUBTS, pd.DataFrame(rows, columns=_COLUMNS))
+    unjudged = [_unjudged_row(one, by_name[one.recording]) for one in audit.abstentions]
+    write_table(folder / UNJUDGED, pd.DataFrame(unjudged, columns=_UNJUDGED_COLUMNS))
     answers = [a for r in recordings for a in _answers(r, audit.proposed.get(r.name, r.events))]
     write_answers(folder / PROPOSED, answers)
     write_review_page(
@@ -85,8 +90,9 @@ def write_audit(
         "origin": origin,
         "recordings": len(predictions),
         "doubts": len(audit.doubts),
+        "unjudged": len(audit.abstentions),
         **{name: None if math.isnan(value) else value for name, value in audit.errors.items()},
-        "sha256": {name: file_sha256(folder / name) for name in FILES},
+        "sha256": {name: file_sha256(folder / name) for name in ALL_FILES},
     }
     write_json(folder / _SUMMARY, summary)
 
@@ -99,6 +105,12 @@ def _row(rank: int, doubt: Doubt, recording: Recording) -> tuple[Any, ...]:
     ]
     found = doubt.problem, round(doubt.seconds, 1), round(doubt.probability, 3), doubt.note
     return rank, source_name(recording), recording.subject, *found, *times
+
+
+def _unjudged_row(abstention: Abstention, recording: Recording) -> tuple[Any, ...]:
+    given = abstention.given
+    times = (round(recording.start_s + time_s, 2) for time_s in (given.onset_s, given.offset_s))
+    return source_name(recording), recording.subject, *times, abstention.note
 
 
 def _answers(recording: Recording, events: Sequence[Event]) -> list[Answer]:

@@ -108,7 +108,7 @@ def _threshold(fold: Fold, validation: Sequence[RecordingPrediction]) -> tuple[f
     }
     if evaluation.threshold_rule == "lowest":
         return choose_threshold(validation, **limits)
-    # For every method alike: against the given labels, a threshold would put their errors back.
+    # For every method alike: tuned on the given labels, it would put their errors back.
     labels = fold.labelling.clean
     if not fold.cell.uses_clean_labels:
         labels = corrected_labels(store, fold.labelling, fold.split).labels

@@ -54,7 +54,8 @@ class Mark:
         shifts: For each end and kind of error, the probability of each edge being the true one.
         messages: For each end, the likelihood of each edge, given the other end's kind of error.
         possible: For each pair of kinds, the probability of leaving a seizure at all.
-        unsharp_ends: How many of its two ends the evidence alone would move.
+        shown: The onset and offset that the evidence alone would choose.
+        unsharp_ends: How many of those differ from the marked ones.
     """
 
     first: int
@@ -63,6 +64,7 @@ class Mark:
     shifts: Float[np.ndarray, "2 kinds points"]
     messages: Float[np.ndarray, "2 kinds points"]
     possible: Float[np.ndarray, "kinds kinds"]
+    shown: Int[np.ndarray, "2"]
     unsharp_ends: int
 
     @property
@@ -154,7 +156,7 @@ def _mark(
     possible = np.maximum(shifts[0] @ is_span @ shifts[1].T, 1e-9)
     best = edges[list(np.unravel_index(shown.argmax(), shown.shape))]
     unsharp = np.abs(best - [first, stop]) > max(_SHARP_WITHIN_S / step_s, edges[1] - edges[0])
-    return Mark(first, stop, edges, shifts, messages, possible, int(unsharp.sum()))
+    return Mark(first, stop, edges, shifts, messages, possible, best, int(unsharp.sum()))
 
 
 def _edges(corners: list[int]) -> Int[np.ndarray, "points"]:
