@@ -6,7 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 from bundl_jax.annotation.audit import audit
-from bundl_jax.annotation.audit_files import FILES, check_replaceable, write_audit
+from bundl_jax.annotation.audit_files import ALL_FILES, check_replaceable, write_audit
+from bundl_jax.data.derivation import name_a_few
 from bundl_jax.errors import UserError, require
 from bundl_jax.methods.label_errors import describe_errors
 from bundl_jax.sweep.audit import (
@@ -14,6 +15,7 @@ from bundl_jax.sweep.audit import (
     choose_cell,
     labelled_recordings,
     out_of_fold_predictions,
+    recording_spectra,
 )
 from bundl_jax.workdir import Workdir
 
@@ -47,7 +49,8 @@ def run(args: argparse.Namespace) -> None:
             f"{args.out} lies in the corpus, where its tables would be read as labels. "
             "Choose an --out elsewhere."
         )
-    if cell.method not in PREFERRED_METHODS:
+    spectra = recording_spectra(cell, recordings)
+    if spectra is None and cell.method not in PREFERRED_METHODS:
         logger.warning(
             "%s learns whatever the labels get wrong systematically, and cannot point that out. "
             "Add boundary to grid.method.",
@@ -57,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
     recordings = labelled_recordings(cell, predictions, args.root, workdir)
     if untested := len(recordings) - len(predictions):
         logger.warning("%d recordings were in no test fold; their labels are not judged.", untested)
-    found = audit(predictions, args.min_shift)
+    found = audit(predictions, args.min_shift, spectra)
     write_audit(
         args.out, found, predictions, recordings, cell.preprocessing, origin=cell.id, top=args.top
     )
@@ -65,4 +68,8 @@ def run(args: argparse.Namespace) -> None:
     print(f"Doubts in {len(predictions)} recordings: {len(found.doubts)}")
     for problem, count in Counter(doubt.problem for doubt in found.doubts).most_common():
         print(f"  {problem}: {count}")
-    print(*(args.out / name for name in FILES), sep="\n")
+    subjects = {prediction.name: prediction.subject for prediction in predictions}
+    if blind := Counter(subjects[one.recording] for one in found.abstentions):
+        names = name_a_few([f"{subject} ({count})" for subject, count in blind.most_common()], 10)
+        print(f"Cannot tell for {blind.total()} seizures, which the network does not see: {names}")
+    print(*(args.out / name for name in ALL_FILES), sep="\n")

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.models.base import Detector, Mask, Outputs, Signals
-from bundl_jax.models.layers import Dense, dropout, layer_norm
+from bundl_jax.models.layers import Dense, hashed_dropout, layer_norm
 from bundl_jax.models.spectra import (
     BAND_EDGES_HZ,
     BASELINE_REACH,
@@ -59,7 +59,7 @@ class Spectral(Detector):
     def decode(self, encoded: Pooled, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Outputs:
         # All layers' dropout in one draw, which compiles and runs faster than one each.
         ones = jnp.ones((*mask.shape, 2 + len(TIME_DILATIONS), WIDTH), self.dtype)
-        kept = dropout(ones, self.dropout, key)
+        kept = hashed_dropout(ones, self.dropout, key)
         x = _dense(encoded * kept[:, :, :2].reshape(encoded.shape), "pooled")
         for layer, dilation in enumerate(TIME_DILATIONS, 2):
             own = mask[..., None] * layer_norm(self.dtype, f"norm{dilation}")(x)

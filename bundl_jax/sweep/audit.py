@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bundl_jax.data.cache import prepare
 from bundl_jax.data.recording import Recording
+from bundl_jax.data.window_spectra import Spectra, window_spectra
 from bundl_jax.errors import UserError, look_up
 from bundl_jax.evaluation.predictions import RecordingPrediction, load_predictions
 from bundl_jax.reporting.study import read_results
@@ -91,7 +93,11 @@ def labelled_recordings(
             raise
         if settings.data.crop_s:
             raise UserError(f"{error} If the corpus has moved, give --root.") from None
-        logger.warning("The page will show no EEG; give --root if the corpus has moved. %s", error)
+        logger.warning(
+            "Without the signals, boundaries are judged less well and the page shows no EEG; give "
+            "--root if the corpus has moved. %s",
+            error,
+        )
         recordings = {
             p.name: Recording(p.name, p.subject, p.duration_s, p.events) for p in predictions
         }
@@ -106,3 +112,11 @@ def labelled_recordings(
             "Train on them in a new workdir, and audit that."
         )
     return list(recordings.values())
+
+
+def recording_spectra(cell: Cell, recordings: list[Recording]) -> dict[str, Spectra] | None:
+    """By name; None if the signals are not at hand."""
+    if any(recording.source is None for recording in recordings):
+        return None
+    prepared = prepare(recordings, cell.preprocessing, Path(cell.settings.data.cache_dir))
+    return {one.recording.name: window_spectra(one) for one in prepared}

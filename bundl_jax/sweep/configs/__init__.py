@@ -8,7 +8,15 @@ from collections.abc import Callable
 from ml_collections import ConfigDict
 
 from bundl_jax.errors import look_up
-from bundl_jax.sweep.configs import calibration, clinical, copilot, corpora, simulations, study
+from bundl_jax.sweep.configs import (
+    calibration,
+    clinical,
+    copilot,
+    corpora,
+    real_eeg,
+    simulations,
+    study,
+)
 
 CONFIGS: dict[str, Callable[..., ConfigDict]] = {
     "chbmit": corpora.chbmit,
@@ -30,6 +38,7 @@ CONFIGS: dict[str, Callable[..., ConfigDict]] = {
     "adult": calibration.adult,
     "calibration_simulated": calibration.calibration_simulated,
     "copilot": copilot.get_config,
+    "real_eeg": real_eeg.get_config,
     "study": study.get_config,
 }
 

@@ -1,0 +1,96 @@
+"""The parts of the study of real EEG in docs/results.md, sized for two CPU cores."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+
+from ml_collections import ConfigDict
+
+from bundl_jax.data.preprocessing import Preprocessing
+from bundl_jax.errors import look_up
+from bundl_jax.sweep.configs import clinical, corpora
+
+NOISES = ("none", "over_0.3", "over_0.5", "under_0.3", "over_1.0", "rand", "raters")
+
+# For each published network: its learning rate, sequences in a batch and windows in a sequence.
+# The costlier a window, the smaller the batch; all take the same number of steps.
+_NETWORKS = {
+    "deepsoz": (1e-3, 6, 128),
+    "cnn": (3e-3, 6, 128),
+    "tgcn": (1e-3, 6, 32),
+    "hvit": (1e-3, 128, 1),
+    "attention_cnn": (3e-3, 32, 1),
+}
+
+
+def _labels(config: ConfigDict) -> None:
+    config.grid.method = ("cel", "boundary")
+    config.grid.noise = NOISES
+
+
+def _papers(config: ConfigDict) -> None:
+    config.grid.method = ("bundl", "self_adapt", "nal")
+    config.grid.noise = ("over_0.3", "under_0.3")
+    config.grid.bundl.uncertainty = ("dropout", "constant")
+    others = ("self_adapt", "nal", "bundl.uncertainty=constant")
+    config.grid.skip = tuple(f"under_0.3/{word}" for word in others)
+
+
+def _unaugmented(config: ConfigDict) -> None:
+    config.train.augmentation = 0.0
+
+
+def _from_scratch(config: ConfigDict) -> None:
+    config.train.update(start_from="", min_epoch_steps=100)
+    config.grid.learning_rate = (4e-3,)
+
+
+def _scratch(config: ConfigDict) -> None:
+    _from_scratch(config)
+    config.grid.train.augmentation = (1.0, 0.0)
+
+
+def _network(name: str, config: ConfigDict) -> None:
+    """With its paper's preprocessing, and the training aids that `spectral` gets."""
+    _from_scratch(config)
+    rate, config.train.batch_size, config.train.sequence_windows = _NETWORKS[name]
+    config.preprocessing.update(asdict(Preprocessing(montage="double_banana")))
+    if name == "attention_cnn":
+        config.preprocessing.update(
+            sfreq=32.0, low_hz=0.5, high_hz=16.0, window_s=8.0, overlap_s=4.0
+        )
+    config.grid.model, config.grid.learning_rate = (name,), (rate,)
+    config.grid.method = ("dul" if name == "hvit" else "cel",)
+    config.cv.repeats = 1
+    config.evaluation.samples = 1
+
+
+def _network_with_bundl(name: str, config: ConfigDict) -> None:
+    _network(name, config)
+    config.train.update(pretrain_epochs=2, epochs=2, pretrain_learning_rate=_NETWORKS[name][0])
+    config.grid.method, config.grid.noise = ("cel", "bundl"), ("over_0.3",)
+
+
+def _clinical(config: ConfigDict) -> None:
+    config.data.update(clinical.get_config("quick").data.to_dict(), subjects=48)
+    config.cv.repeats = 1
+    config.grid.method = ("cel", "boundary", "bundl", "self_adapt", "nal", "oracle")
+    config.grid.noise = ("over_0.3",)
+    config.grid.bundl.uncertainty = ("dropout", "constant")
+
+
+PARTS: dict[str, Callable[[ConfigDict], None]] = {
+    "labels": _labels,
+    "papers": _papers,
+    "unaugmented": _unaugmented,
+    "scratch": _scratch,
+    **{name: partial(_network, name) for name in _NETWORKS},
+    **{f"{name}_bundl": partial(_network_with_bundl, name) for name in ("deepsoz", "cnn")},
+    "clinical": _clinical,
+}
+
+
+def get_config(variant: str = "labels") -> ConfigDict:
+    config = corpora.chbmit("recommended")
+    look_up("part of the study", variant, PARTS)(config)
+    return config
