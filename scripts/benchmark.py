@@ -34,7 +34,7 @@ from bundl_jax.models import Architecture
 from bundl_jax.training.devices import LaneMesh, compiled_steps, keep_freed_memory, stack
 from bundl_jax.training.step import Program, initial_state
 
-MODELS = ("deepsoz", "cnn", "tgcn")
+MODELS = ("deepsoz", "cnn", "tgcn", "spectral")
 TASKS = ("bundl_step", "cel_step", "inference")
 ROUNDS = 4
 

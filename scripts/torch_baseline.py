@@ -1,4 +1,4 @@
-"""The published networks and training steps in stock PyTorch, for the benchmark and parity tests.
+"""The networks and training steps in stock PyTorch, for the benchmark and parity tests.
 
 Attribute names follow the published checkpoints. Inputs are [batch, windows, channels, samples];
 outputs are two logits per window.
@@ -6,11 +6,13 @@ outputs are two logits per window.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from bundl_jax.models import spectra, spectral
 from bundl_jax.models.scalp_graph import neighbours
 
 EPSILON = 1e-3
@@ -95,7 +97,67 @@ class TGCN(nn.Module):
         return self.head(x.mean(1).transpose(1, 2))
 
 
-NETWORKS: dict[str, Callable[..., nn.Module]] = {"deepsoz": DeepSOZ, "cnn": CNN, "tgcn": TGCN}
+class Spectral(nn.Module):
+    """Ours, as one would write it in PyTorch. It takes no padding, and no flat stretches."""
+
+    def __init__(self, channels: Sequence[str], dropout: float = 0.1) -> None:
+        super().__init__()
+        width, self.dropout = spectral.WIDTH, nn.Dropout(dropout)
+        self.bands = nn.Linear(2 * (len(spectra.BAND_EDGES_HZ) - 1), width)
+        self.scalp, self.pooled = nn.Linear(width, width), nn.Linear(2 * width, width)
+        self.norm, self.classifier = nn.LayerNorm(width), nn.Linear(width, 1)
+        for dilation in spectral.CHANNEL_DILATIONS:
+            self.add_module(f"channel{dilation}", nn.Linear(width, width))
+        for dilation in spectral.TIME_DILATIONS:
+            self.add_module(f"norm{dilation}", nn.LayerNorm(width))
+            self.add_module(f"time{dilation}", nn.Linear(3 * width, width))
+
+    def forward(self, signals: Tensor) -> Tensor:
+        x = self.bands(_contrasts(signals))
+        x = functional.relu(x + self.scalp(x.mean(2, keepdim=True)))
+        for dilation in spectral.CHANNEL_DILATIONS:
+            before, own, after = _taps(x, dilation)
+            x = x + functional.relu(self.get_submodule(f"channel{dilation}")(before + own + after))
+        x = self.pooled(self.dropout(torch.cat([x.mean(2), x.amax(2)], -1)))
+        for dilation in spectral.TIME_DILATIONS:
+            taps = torch.cat(_taps(self.get_submodule(f"norm{dilation}")(x), dilation), -1)
+            mixed = self.get_submodule(f"time{dilation}")(taps)
+            x = x + self.dropout(functional.gelu(mixed, approximate="tanh"))
+        return functional.pad(self.classifier(self.norm(x)), (1, 0))
+
+
+def _taps(x: Tensor, dilation: int) -> list[Tensor]:
+    padded = functional.pad(x, (0, 0) * (x.dim() - 2) + (dilation, dilation))
+    return [padded[:, tap * dilation :][:, : x.shape[1]] for tap in range(3)]
+
+
+def _contrasts(signals: Tensor) -> Tensor:
+    """Log band powers, less their mean over bands and less their baseline."""
+    windows, sfreq = signals.shape[1], signals.shape[3]
+    traces = functional.pad(signals.transpose(1, 2).flatten(2), (sfreq - sfreq // 2, sfreq // 2))
+    hann = torch.sin(torch.pi * (torch.arange(2 * sfreq).to(signals) + 0.5) / (2 * sfreq)) ** 2
+    spectrum = torch.fft.rfft(traces.unfold(-1, 2 * sfreq, sfreq).transpose(1, 2) * hann)
+    power = (spectrum.abs() * torch.arange(sfreq + 1).to(signals) / (10 * sfreq)) ** 2
+    bins = [round(2 * hz) for hz in spectra.BAND_EDGES_HZ]
+    power = torch.stack([power[..., a:b].mean(-1) for a, b in pairwise(bins)], -1) + 1e-7
+
+    def average(weights: Tensor, x: Tensor) -> Tensor:
+        return torch.einsum("ts,bscf->btcf", (weights / weights.sum(1, keepdim=True)).to(x), x)
+
+    lag = (torch.arange(windows)[:, None] - torch.arange(windows)).to(signals)
+    near = (1 - (lag / (spectra.BASELINE_REACH + 1)) ** 2).clamp(min=0)
+    own = -average(near, 1 / average(lag.abs() <= spectra.SMOOTHING_REACH, power)).log()
+    own_share, log_power = min(windows / 60, 1), power.log()
+    references = log_power.mean(-1, keepdim=True), own_share * own + (1 - own_share) * 2
+    return torch.cat([log_power - reference for reference in references], -1).clamp(-8, 8)
+
+
+NETWORKS: dict[str, Callable[..., nn.Module]] = {
+    "deepsoz": DeepSOZ,
+    "cnn": CNN,
+    "tgcn": TGCN,
+    "spectral": Spectral,
+}
 
 
 def cel_loss(network: nn.Module, signals: Tensor, labels: Tensor) -> Tensor:

@@ -6,9 +6,10 @@ from jaxtyping import Float, Int
 from bundl_jax.data.batches import PerCorpusWindow, Sequences, WindowStore
 
 # A short crop is at least this share of a whole one.
-_SHORTEST_SHARE = 0.1
+_SHORTEST_SHARE = 0.05
 
 Windows = Int[np.ndarray, "draws"]
+Batches = Int[np.ndarray, "steps batch 3"]
 
 
 def window_probabilities(
@@ -39,21 +40,26 @@ def window_probabilities(
 
 
 def crops_around(
-    store: WindowStore, windows: Windows, length: int, short_share: float, rng: np.random.Generator
+    store: WindowStore, windows: Windows, length: int, rng: np.random.Generator
 ) -> Sequences:
-    """For each window, a sequence that holds it at a random place, within its recording.
-
-    Args:
-        short_share: Of the sequences, those that get a random length below `length`, so that the
-            network also learns to judge clips with little context.
-    """
+    """For each window, a sequence that holds it at a random place, within its recording."""
     recordings = np.searchsorted(store.offsets, windows, side="right") - 1
     first, stop = store.offsets[recordings], store.offsets[recordings + 1]
-    shorter = rng.integers(max(1, round(_SHORTEST_SHARE * length)), length + 1, len(windows))
-    lengths = np.where(rng.random(len(windows)) < short_share, shorter, length)
-    lengths = np.minimum(lengths, stop - first)
+    lengths = np.minimum(length, stop - first)
     starts = np.clip(windows - rng.integers(lengths), first, stop - lengths)
     return np.stack([recordings, starts, lengths], axis=1)
+
+
+def shorten_some(batches: Batches, share: float, rng: np.random.Generator) -> Batches:
+    """Cuts a share of the batches to clips, so that a network learns to judge with little context.
+
+    Whole batches, since a clip's few windows would count for nothing beside long sequences.
+    """
+    recordings, starts, lengths = np.moveaxis(batches, -1, 0)
+    scale = _SHORTEST_SHARE ** rng.random((len(batches), 1))
+    scale = np.where(rng.random(scale.shape) < share, scale, 1)
+    kept = np.minimum(np.ceil(scale * lengths.max()).astype(int), lengths)
+    return np.stack([recordings, starts + rng.integers(lengths - kept + 1), kept], axis=-1)
 
 
 def sequences_holding(sequences: Sequences, windows: Windows) -> Sequences:

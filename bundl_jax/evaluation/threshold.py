@@ -11,6 +11,7 @@ from bundl_jax.evaluation.events import smooth, window_edges_s
 from bundl_jax.evaluation.predictions import RecordingPrediction
 
 CANDIDATES = np.arange(10, 81) / 100
+_LIKE_F1_SHARE = 0.95
 
 
 def choose_threshold(
@@ -52,9 +53,10 @@ def best_f1_threshold(
     smoothing_s: float,
     max_fpr_min_per_h: float = 3.0,
 ) -> tuple[float, bool]:
-    """Of all thresholds with false positives under the limit, that with the best F1 over windows.
+    """Of all thresholds with false positives under the limit, one with about the best F1 over windows.
 
-    The limit is a ceiling and not an allowance to be spent. The flag is set, and the threshold is
+    The limit is a ceiling, not an allowance to be spent. A few subjects cannot tell thresholds of
+    like F1 apart, so of those it takes the nearest to 0.5. The flag is set, and the threshold is
     at least 0.5, if the windows lack a class or no seizure is found within the limit.
 
     Args:
@@ -70,7 +72,9 @@ def best_f1_threshold(
         hits, false = tpr * is_seizure.sum(), fpr * (~is_seizure).sum()
         f1 = 2 * hits / (hits + false + is_seizure.sum()) * (fpr < limit)
         if f1.any():
-            # Halfway to the next score, which decides these windows the same.
-            return float(thresholds[f1.argmax() :][:2].mean()), False
+            # Any threshold above the next lower score decides these windows the same.
+            lowest = np.nextafter(np.append(thresholds[1:], 0), 1)
+            nearest = np.clip(0.5, lowest, thresholds)[f1 >= f1.max() * _LIKE_F1_SHARE]
+            return float(nearest[np.abs(nearest - 0.5).argmin()]), False
     highest_allowed = np.quantile(scores[~is_seizure], max(1 - limit, 0), method="higher")
     return float(np.clip(np.nextafter(highest_allowed, 1), 0.5, 1)), True

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from bundl_jax.models.layers import at_least_float32
+
 Signals = Float[Array, "batch windows channels samples"]
 Mask = Bool[Array, "batch windows"]
 PerWindow = Float[Array, "batch windows"]
@@ -49,8 +51,8 @@ class Outputs(NamedTuple):
         cls, classes: Float[Array, "batch windows 2"], features: Array, **extra: Any
     ) -> "Outputs":
         """From the published networks' two logits, background and seizure."""
-        classes = classes.astype(jnp.float32)
-        return cls(classes[..., 1] - classes[..., 0], features.astype(jnp.float32), **extra)
+        classes = at_least_float32(classes)
+        return cls(classes[..., 1] - classes[..., 0], at_least_float32(features), **extra)
 
     @property
     def probability(self) -> PerWindow:

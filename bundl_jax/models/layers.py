@@ -33,6 +33,10 @@ def uniform(fan_in: int) -> nn.initializers.Initializer:
     return init  # type: ignore[return-value]
 
 
+def at_least_float32(x: Array) -> Array:
+    return x.astype(jnp.promote_types(x.dtype, jnp.float32))
+
+
 def leaky_relu(x: Array) -> Array:
     return jnp.where(x > 0, x, LEAKY_SLOPE * x)
 
@@ -166,7 +170,7 @@ class BatchNorm(nn.Module):
         bias = self.param("bias", nn.initializers.zeros, (features,))
         running_mean = self.variable("batch_stats", "mean", jnp.zeros, (features,))
         running_var = self.variable("batch_stats", "var", jnp.ones, (features,))
-        wide = x.astype(jnp.float32)
+        wide = at_least_float32(x)
 
         mean, var = running_mean.value, running_var.value
         if train:

@@ -61,7 +61,8 @@ def log_baseline(power: Bands, mask: Mask) -> Bands:
     )
     usable: Bool[Array, "batch windows channels 1"] = (real > 0) & (flats == 0)
 
-    lag = jnp.arange(mask.shape[1])[:, None] - jnp.arange(mask.shape[1])
+    place = jnp.arange(mask.shape[1], dtype=power.dtype)
+    lag = place[:, None] - place
     weights = jnp.maximum(1 - (lag / (BASELINE_REACH + 1)) ** 2, 0)
 
     def around(weights: Array, x: Array) -> Array:
@@ -69,8 +70,10 @@ def log_baseline(power: Bands, mask: Mask) -> Bands:
         return _matmul(for_each, x.reshape(*mask.shape, -1)).reshape(x.shape)
 
     inverse = around(weights, jnp.where(usable, count / total, 0))
-    own = jnp.log(around(weights, usable * 1.0) + 1e-20) - jnp.log(inverse + 1e-20)
-    own_share = jnp.minimum(around((weights > 0) * 1.0, usable * 1.0) / _ENOUGH_WINDOWS, 1)
+    own = jnp.log(around(weights, usable.astype(power.dtype)) + 1e-20) - jnp.log(inverse + 1e-20)
+    own_share = jnp.minimum(
+        around(jnp.sign(weights), usable.astype(power.dtype)) / _ENOUGH_WINDOWS, 1
+    )
     return own_share * own + (1 - own_share) * _TYPICAL_LOG_POWER
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bundl_jax.models.base import Detector, Mask, Outputs, Signals
-from bundl_jax.models.layers import Dense, hashed_dropout, layer_norm
+from bundl_jax.models.layers import Dense, at_least_float32, hashed_dropout, layer_norm
 from bundl_jax.models.spectra import (
     BAND_EDGES_HZ,
     BASELINE_REACH,
@@ -41,7 +41,7 @@ class Spectral(Detector):
 
     @nn.compact
     def encode(self, signals: Signals, mask: Mask, train: bool) -> Pooled:
-        power = band_power(signals, mask)
+        power = band_power(signals.astype(jnp.promote_types(self.dtype, jnp.float32)), mask)
         log_power = jnp.log(power)
         references = log_power.mean(-1, keepdims=True), log_baseline(power, mask)
         contrasts = jnp.concatenate([log_power - reference for reference in references], axis=-1)
@@ -67,7 +67,7 @@ class Spectral(Detector):
             x += kept[:, :, layer] * jax.nn.gelu(_dense(taps, f"time{dilation}"))
         features = layer_norm(self.dtype, "norm")(x)
         logits = Dense(1, name="classifier")(features)[..., 0]
-        return Outputs(logits.astype(jnp.float32), features.astype(jnp.float32))
+        return Outputs(at_least_float32(logits), at_least_float32(features))
 
 
 def _dense(x: Float[Array, "... inputs"], name: str) -> Float[Array, "... width"]:

@@ -17,7 +17,12 @@ from bundl_jax.data.batches import (
     any_window,
     in_batches,
 )
-from bundl_jax.data.sampling import crops_around, sequences_holding, window_probabilities
+from bundl_jax.data.sampling import (
+    crops_around,
+    sequences_holding,
+    shorten_some,
+    window_probabilities,
+)
 from bundl_jax.data.splits import Split
 from bundl_jax.errors import UserError
 from bundl_jax.methods.base import Batch, Stage
@@ -124,6 +129,8 @@ class LaneData:
                 order = np.concatenate([order, self._one_pass(rng)])
             order = order[:least]
         batches = in_batches(order, settings.batch_size)
+        if settings.short_crop_share:
+            batches = shorten_some(batches, settings.short_crop_share, rng)
         self._epoch_steps[epoch] = len(batches)
         return batches
 
@@ -166,7 +173,7 @@ class LaneData:
         if settings.draws_sequences:
             windows = rng.choice(len(lane.store), len(sequences), p=self._probabilities)
             sequences = (
-                crops_around(lane.store, windows, lane.length, settings.short_crop_share, rng)
+                crops_around(lane.store, windows, lane.length, rng)
                 if settings.random_crops
                 else sequences_holding(sequences, windows)
             )

@@ -1,7 +1,5 @@
 """The same weights give the same outputs, gradients and running statistics as stock PyTorch."""
 
-import functools
-
 import jax
 import numpy as np
 import optax
@@ -33,13 +31,21 @@ def tgcn_variables(state):
     return {"params": params, "batch_stats": stats}
 
 
+def spectral_variables(state):
+    params = {}
+    for name in {key.partition(".")[0] for key in state}:
+        weight = "scale" if name.startswith("norm") else "kernel"
+        params[name] = {weight: state[f"{name}.weight"].T, "bias": state[f"{name}.bias"]}
+    return {"params": params, "batch_stats": {}}
+
+
 def convert(name, state):
     state = {key: value.detach().numpy().astype(np.float32) for key, value in state.items()}
-    return tgcn_variables(state) if name == "tgcn" else variables_from_state_dict(state)[1]
+    own = {"tgcn": tgcn_variables, "spectral": spectral_variables}
+    return own[name](state) if name in own else variables_from_state_dict(state)[1]
 
 
 def assert_trees_close(ours, theirs, tolerance):
-    """By each leaf's norm: in float32, the odd near-tie in a maximum falls the other way."""
     largest = max(map(np.linalg.norm, jax.tree.leaves(theirs)), default=0)
 
     def compare(path, a, b):
@@ -49,27 +55,35 @@ def assert_trees_close(ours, theirs, tolerance):
     jax.tree.map_with_path(compare, ours, theirs)
 
 
-@pytest.mark.parametrize("name", ["deepsoz", "cnn", "tgcn"])
+@pytest.mark.parametrize("name", ["deepsoz", "cnn", "tgcn", "spectral"])
 def test_outputs_gradients_and_statistics_equal_pytorch(name):
+    """Gradients are compared in float64. In float32, one of a million values lies so near a ReLU's
+    kink or a maximum's tie that a CPU's rounding picks the side, and the gradient jumps there.
+    """
     torch.manual_seed(0)
     network = torch_baseline.NETWORKS[name](ELECTRODES, dropout=0.0).double()
     with torch.no_grad():
         for parameter in network.parameters():
             parameter += 0.02 * torch.randn_like(parameter)
+    network.float().double()
     rng = np.random.default_rng(0)
     signals = rng.standard_normal((2, 7, 19, 200), np.float32)
     labels = rng.random((2, 7), np.float32)
     mask = np.ones((2, 7), bool)
     variables = convert(name, network.state_dict())
-    apply = Architecture(name, ELECTRODES).build().apply
+    architecture = Architecture(name, ELECTRODES)
 
-    @functools.partial(jax.grad, has_aux=True)
-    def step(params):
+    def objective(params, dtype):
+        apply = architecture.build(dtype).apply
         outputs, updated = apply({**variables, "params": params}, signals, mask, True, mutable=True)
         loss = optax.sigmoid_binary_cross_entropy(outputs.logits, labels).mean()
-        return loss, (loss, updated["batch_stats"], apply(updated, signals, mask).logits)
+        return loss, (updated["batch_stats"], apply(updated, signals, mask).logits)
 
-    grads, (loss, stats, logits) = jax.jit(step)(variables["params"])
+    loss, (stats, logits) = jax.jit(objective, static_argnums=1)(variables["params"], "float32")
+    with jax.enable_x64():
+        wide = jax.tree.map(lambda leaf: leaf.astype(np.float64), variables["params"])
+        gradient = jax.jit(jax.grad(lambda params: objective(params, "float64")[0]))
+        grads = jax.device_get(gradient(wide))
 
     x, y = torch.from_numpy(signals).double(), torch.from_numpy(labels).double()
     torch_loss = torch_baseline.cel_loss(network, x, y)
@@ -81,7 +95,7 @@ def test_outputs_gradients_and_statistics_equal_pytorch(name):
     assert loss == pytest.approx(torch_loss.item(), abs=1e-5)
     np.testing.assert_allclose(logits, torch_logits, atol=1e-4)
     assert_trees_close(stats, convert(name, network.state_dict())["batch_stats"], 1e-4)
-    assert_trees_close(grads, convert(name, network.state_dict() | torch_grads)["params"], 2e-3)
+    assert_trees_close(grads, convert(name, network.state_dict() | torch_grads)["params"], 2e-5)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bundl_jax.data.sampling import crops_around, window_probabilities
+from bundl_jax.data.sampling import crops_around, shorten_some, window_probabilities
 from bundl_jax.training.lane import LaneData
 from bundl_jax.training.settings import TrainSettings
 from tests.support.lanes import make_lane, toy_problem
@@ -33,14 +33,24 @@ def test_rare_seizures_are_raised_and_common_ones_left_alone(least, share):
     assert found.sum() == pytest.approx(1)
 
 
-@given(st.integers(1, 60), st.floats(0, 1), st.integers(0, 99))
-def test_a_crop_holds_its_window_and_stays_in_its_recording(length, short_share, seed):
+@given(st.integers(1, 60), st.integers(0, 99))
+def test_a_crop_holds_its_window_and_stays_in_its_recording(length, seed):
     windows = np.arange(len(STORE))
     rng = np.random.default_rng(seed)
-    recording, first, count = crops_around(STORE, windows, length, short_share, rng).T
+    recording, first, count = crops_around(STORE, windows, length, rng).T
     assert ((first <= windows) & (windows < first + count) & (count <= length)).all()
     assert (STORE.offsets[recording] <= first).all()
     assert (first + count <= STORE.offsets[recording + 1]).all()
+
+
+def test_a_share_of_the_batches_becomes_clips_of_their_own_sequences():
+    batches = np.tile([[0, 10, 100], [1, 200, 30], [0, 0, 0]], (2000, 1, 1))
+    found = shorten_some(batches, 0.25, np.random.default_rng(0))
+    assert (found[..., 1] >= batches[..., 1]).all()
+    assert (found[..., 1:].sum(-1) <= batches[..., 1:].sum(-1)).all()
+    np.testing.assert_array_equal(found[:, 1, 2], np.minimum(found[:, 0, 2], 30))
+    assert (found[:, 0, 2] < 100).mean() == pytest.approx(0.25, abs=0.03)
+    assert found[:, 0, 2].min() == 6
 
 
 @pytest.mark.parametrize("settings", [{"random_crops": True}, {"subject_balance": 1.0}])

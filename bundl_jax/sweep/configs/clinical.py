@@ -12,10 +12,12 @@ def get_config(variant: str = "") -> ConfigDict:
     config.grid.method = ("cel", "bundl", "boundary")
     if is_quick(variant):
         config.grid.noise = ("over_0.3",)
-        config.data.update(subjects=36, recordings_per_subject=(2, 3), duration_s=240.0)
+        config.data.update(subjects=60, recordings_per_subject=(1, 2), duration_s=240.0)
         config.data.seizure_free_duration_s = 600.0
-        config.cv.update(folds=3, repeats=1, validation_share=0.25)
+        config.cv.update(folds=3, repeats=1, validation_share=0.3)
         config.train.epochs = 2
+        config.grid.learning_rate = (5e-4,)
+        config.evaluation.max_fpr_min_per_h = 0.5
     else:
         config.grid.noise = ("none", "rand", "over_0.3", "under_0.3", "raters")
         config.data.update(recordings_per_subject=(1, 6), seizure_free_duration_s=3600.0)

@@ -28,7 +28,7 @@ TRAINING: dict[str, Any] = {
     "schedule": "cosine",
     "warmup_share": 0.1,
     "random_crops": True,
-    "short_crop_share": 0.25,
+    "short_crop_share": 0.2,
     "subject_balance": 0.5,
     "min_seizure_share": 0.2,
     "augmentation": 1.0,
