@@ -53,7 +53,7 @@ def best_f1_threshold(
     smoothing_s: float,
     max_fpr_min_per_h: float = 3.0,
 ) -> tuple[float, bool]:
-    """Of all thresholds with false positives under the limit, one with about the best F1 over windows.
+    """Of all thresholds with false positives under the limit, one with about the best window F1.
 
     The limit is a ceiling, not an allowance to be spent. A few subjects cannot tell thresholds of
     like F1 apart, so of those it takes the nearest to 0.5. The flag is set, and the threshold is

@@ -116,6 +116,12 @@ class Stage:
         """The batch's mean loss, and the next `state`."""
         return mean_cross_entropy(network.outputs.logits, batch.labels, batch), state
 
+    def validation_loss(
+        self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
+    ) -> tuple[Float[Array, ""], Tree]:
+        """What the epoch and the learning rate are chosen by."""
+        return self.loss(network, batch, extra, state, key)
+
     @property
     def has_own_doubt(self) -> bool:
         """Whether `doubt` is something other than Monte-Carlo dropout."""

@@ -29,10 +29,6 @@ class SelfAdapt(Stage):
     def loss(
         self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
     ) -> tuple[Float[Array, ""], Tree]:
-        if not network.train:
-            # Targets that follow the predictions would lower the loss with every epoch, even of
-            # frozen weights, and so choose the last epoch and the smallest rate.
-            return super().loss(network, batch, extra, state, key)
         stored = jnp.asarray(state["targets"])
         targets = stored.at[batch.place].get(mode="fill", fill_value=0)
         rate = jnp.where(batch.epoch >= self.warmup_epochs, 1 - self.momentum, 0)
@@ -40,3 +36,9 @@ class SelfAdapt(Stage):
         weights = jnp.maximum(targets, 1 - targets)
         loss = mean_cross_entropy(network.outputs.logits, targets, batch, weights)
         return loss, {"targets": stored.at[batch.place].set(targets, mode="drop")}
+
+    def validation_loss(
+        self, network: Network, batch: Batch, extra: Tree, state: Tree, key: PRNGKeyArray
+    ) -> tuple[Float[Array, ""], Tree]:
+        # Against targets that drift, the loss would fall with every epoch even of frozen weights.
+        return super().loss(network, batch, extra, state, key)

@@ -81,7 +81,7 @@ def log_baseline(power: Bands, mask: Mask) -> Bands:
 def _matrices(
     sfreq: int,
 ) -> tuple[Float[np.ndarray, "frame parts"], Float[np.ndarray, "parts bands"]]:
-    """From a frame to the real and imaginary parts of its spectrum, and their squares to bands."""
+    """From a frame to its spectrum's real and imaginary parts, and their squares to bands."""
     edges = np.array(BAND_EDGES_HZ)
     hz, time_s = np.arange(edges[0], edges[-1], 0.5), (np.arange(2 * sfreq) + 0.5) / sfreq
     hann = np.sin(np.pi * time_s / 2)[:, None] ** 2

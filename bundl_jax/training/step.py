@@ -133,7 +133,8 @@ class Program:
         self, params: Tree, state: Tree, batch: Batch, control: Control, train: bool
     ) -> tuple[Array, Tree]:
         network, key = self._bind(params, state, batch, control, train)
-        loss, method = self.stage.loss(network, batch, params["extra"], state["method"], key)
+        objective = self.stage.loss if train else self.stage.validation_loss
+        loss, method = objective(network, batch, params["extra"], state["method"], key)
         return loss, {"batch_stats": network.batch_stats, "method": method}
 
     def _bind(

@@ -81,3 +81,34 @@ def test_a_long_window_that_two_brief_events_fill_is_one_mark():
     timing = {"window_s": 16.0, "step_s": 16.0 / 4, "duration_s": 412.0}
     prediction = make_prediction(np.full(100, 0.001), [(40, 44), (52, 56)], **timing)
     assert [one.given for one in audit([prediction]).abstentions] == [Event(40, 56)]
+
+
+def test_it_abstains_for_a_subject_whose_other_seizures_the_network_misses_too():
+    marks = [(100, 150), (300, 350), (450, 500)]
+    sighted = [seeing(*marks, given=marks, name=f"seen{i}", subject=f"P{i}") for i in range(9)]
+    blind = seeing(given=marks, name="blind", subject="Q")
+    lone = seeing(*marks, given=[*marks, (20, 50)], name="lone", subject="P0")
+    found = audit([*sighted, blind, lone])
+    assert [(doubt.recording, doubt.problem) for doubt in found.doubts] == [
+        ("lone", "not_a_seizure")
+    ]
+    # Of the 33 other marks 3 are unseen, and none of P0's 6.
+    missing = 2 * (3.1 / 34) / 8
+    assert found.doubts[0].probability == pytest.approx(0.05 / (0.05 + 0.95 * missing))
+    assert [one.recording for one in found.abstentions] == ["blind"] * 3
+    assert found.proposed["blind"] == blind.events
+
+
+def test_a_detection_is_no_missed_seizure_where_false_alarms_are_common():
+    noisy = [seeing((100, 150), (400, 450), given=[(100, 150)], name=str(i)) for i in range(4)]
+    assert not audit(noisy).doubts
+
+
+def test_boundaries_are_judged_by_the_spectra_where_the_network_repeats_the_error():
+    rng, truth = np.random.default_rng(0), pulses(600, (100, 200, 6))
+    predictions = [seeing((80, 200), given=[(80, 200)], name=str(i)) for i in range(6)]
+    spectra = {p.name: truth[:, None] + rng.standard_normal((600, 4)) for p in predictions}
+    assert not audit(predictions).doubts
+    assert [d.note for d in audit(predictions, spectra=spectra).doubts] == [
+        "onset marked 20 s early"
+    ] * 6

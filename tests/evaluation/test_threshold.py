@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bundl_jax.evaluation.event_metrics import event_metrics
-from bundl_jax.evaluation.threshold import choose_threshold
+from bundl_jax.evaluation.threshold import best_f1_threshold, choose_threshold
 from tests.support.predictions import make_prediction, pulses
 
 
@@ -45,3 +45,30 @@ def test_it_agrees_with_the_reported_false_positive_rate(seed):
     assert not flagged
     assert event_metrics(validation, threshold, 12)["fpr_min_per_h"] < 3
     assert event_metrics(validation, threshold - 0.01, 12)["fpr_min_per_h"] >= 3
+
+
+def best_f1(probability, labels, limit=3.0):
+    prediction = make_prediction(probability)
+    return best_f1_threshold([prediction], [labels], smoothing_s=0, max_fpr_min_per_h=limit)
+
+
+@pytest.mark.parametrize(
+    ("background", "seizure", "expected"), [(0.01, 0.99, 0.5), (0.01, 0.04, 0.04), (0.9, 0.97, 0.9)]
+)
+def test_best_f1_takes_the_separating_threshold_nearest_a_half(background, seizure, expected):
+    probability = pulses(100, (40, 60, seizure), floor=background)
+    threshold, flagged = best_f1(probability, pulses(100, (40, 60, 1)))
+    assert (threshold, flagged) == (pytest.approx(expected), False)
+    assert background < threshold <= seizure
+
+
+def test_best_f1_gives_up_seizure_windows_to_keep_the_limit():
+    probability = pulses(200, (0, 10, 0.7), (50, 90, 0.6), (90, 100, 0.8))
+    labels = pulses(200, (50, 100, 1))
+    assert best_f1(probability, labels, limit=6) == (0.5, False)
+    assert best_f1(probability, labels, limit=3) == (pytest.approx(0.7), False)
+
+
+@pytest.mark.parametrize(("labels", "expected"), [(np.ones(10), 0.5), (np.zeros(10), 0.9)])
+def test_best_f1_is_flagged_without_both_classes(labels, expected):
+    assert best_f1(np.full(10, 0.9), labels) == (pytest.approx(expected), True)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from bundl_jax.methods.base import Batch
-from bundl_jax.methods.boundary import Boundary
+from bundl_jax.methods.boundary import Boundary, boundary_targets
 from bundl_jax.methods.event_posterior import (
     BIN_WIDTHS,
     LARGEST_SHIFT,
@@ -197,6 +197,17 @@ def test_targets_are_the_truth_at_any_offset_and_only_training_teaches_the_prior
     np.testing.assert_allclose(0.5 - 200 * gradient, truth, atol=0.19)
     learned = stage.summary({}, stage.end_epoch(after))["onset_shift_s"]
     assert learned == pytest.approx(-12 if train else np.nan, abs=0.1, nan_ok=True)
+
+
+@pytest.mark.parametrize("has_seizure", [False, True])
+def test_a_30_s_artefact_is_no_target_where_the_labels_have_proved_right(has_seizure):
+    marked, artefact = (((np.arange(200) - at) // 30 == 0) * 1.0 for at in (30, 140))
+    _, counts = boundary_targets(
+        np.tile(marked, (30, 1)), np.tile(expit(12 * marked - 6), (30, 1)), return_counts=True
+    )
+    labels = marked * has_seizure
+    targets = boundary_targets(labels, expit(12 * (labels + artefact) - 6), counts=counts)
+    assert targets[140:170].max() <= 0.1 * has_seizure
 
 
 def test_nothing_is_called_missed_before_any_mark_was_seen():

@@ -101,6 +101,12 @@ def test_self_adapt_moves_its_targets_after_the_warm_up():
     assert loss == pytest.approx(np.average(losses, weights=[0.92, 0.94, 0.99]))
 
 
+def test_self_adapt_is_validated_against_labels_that_do_not_drift():
+    state = {"targets": PROBABILITY[0, :3]}
+    loss, same = SelfAdapt().validation_loss(network(), BATCH._replace(epoch=5), {}, state, KEY)
+    assert loss == pytest.approx(CROSS_ENTROPY) and same is state
+
+
 def test_nal_sees_the_prediction_through_the_transition():
     extra = {"bias": np.log([[0.7, 0.3], [0.1, 0.9]])}
     loss, _ = SimpleNal().loss(network(), BATCH, extra, {}, KEY)
