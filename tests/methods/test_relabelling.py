@@ -38,7 +38,7 @@ def corpus(marked=(120, 180), strength=TRUTH, subjects=6):
 @pytest.mark.parametrize("marked", [(120, 180), (105, 188), (130, 168), (100, 170)])
 def test_planted_shifts_are_undone_and_measured_without_being_told(marked):
     found = correct_boundaries(corpus(marked))
-    assert np.mean([np.abs(own - TRUTH).sum() for own in found.targets]) < 5
+    assert np.mean([((own > 0.5) != TRUTH).sum() for own in found.targets]) < 4
     assert found.errors["onset_shift_s"] == pytest.approx(marked[0] - 120, abs=2)
     assert found.errors["offset_shift_s"] == pytest.approx(marked[1] - 180, abs=2)
 
@@ -62,7 +62,7 @@ def test_a_long_artefact_that_looks_like_a_seizure_is_no_target(marked):
 def test_seizures_that_one_long_mark_joins_are_parted():
     truth = pulses(400, (100, 160, 1), (200, 260, 1))
     recordings = corpus((105, 195)) + corpus((85, 275), truth, subjects=1)[:1]
-    assert np.abs(correct_boundaries(recordings).targets[-1] - truth).sum() < 12
+    assert ((correct_boundaries(recordings).targets[-1] > 0.5) != truth).sum() < 12
 
 
 def test_labels_stay_where_the_eeg_shows_nothing():

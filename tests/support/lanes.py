@@ -31,6 +31,7 @@ class InMemory:
     recording: Recording
     signals: np.ndarray
     preprocessing: Preprocessing = PREPROCESSING
+    deviation: float = 1.0
 
     @property
     def n_windows(self):

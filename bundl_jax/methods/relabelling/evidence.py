@@ -21,22 +21,27 @@ _SEIZURE_COVARIANCE_SHARE = 0.3
 _FAR_S = 30.0
 # No single window is surer than this, so that an artefact weighs by its length and not its size.
 _LARGEST_LOG_RATIO = 3.0
-# The weight of a second, as neighbours are not independent evidence.
-_TEMPERATURE = 0.3
+_LOWEST_HEIGHT, _LARGEST_HEIGHT = -2.0, 5.0
 _LEAST_WINDOWS = 2
-# Of the background's scores: from where on a window speaks for a faint seizure.
-_FAINT_FROM_SD = 1.0
 
 
 class Evidence(NamedTuple):
-    """Tempered log likelihood ratios against background; they add up over windows.
+    """For each window.
 
     Attributes:
-        faint: Of a seizure that has only just begun.
+        seizure: The tempered log likelihood ratio against background; it adds up over windows.
+        height: Its score above background, in the background's standard deviations.
+        full_height: The usual height of this subject's seizures, at which `height` is cut off.
     """
 
     seizure: Trace
-    faint: Trace
+    height: Trace
+    full_height: Trace
+
+
+def temperature(step_s: float) -> float:
+    """The weight of a window, as neighbours are not independent evidence."""
+    return 0.3 * min(step_s, 1)
 
 
 def runs(flags: np.ndarray) -> np.ndarray:
@@ -66,7 +71,7 @@ def subject_evidence(
     Args:
         weights: How far each window is taken for seizure, and for background.
     """
-    nothing = Evidence(*np.zeros((2, len(features))))
+    nothing = Evidence(*np.zeros((3, len(features))))
     if weights.sum(1).min() < _LEAST_WINDOWS:
         return nothing
     score = _held_out_scores(features - features.mean(0, dtype=float), weights, step_s)
@@ -76,9 +81,11 @@ def subject_evidence(
         return nothing
     mean = np.average(score, weights=weights[1])
     deviation = np.sqrt(np.average((score - mean) ** 2, weights=weights[1])) + 1e-9
-    ratios = _log_ratios(score / score.std(), weights), (score - mean) / deviation - _FAINT_FROM_SD
-    weight = _TEMPERATURE * min(step_s, 1) * is_scored
-    return Evidence(*(weight * x.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO) for x in ratios))
+    height = (score - mean) / deviation
+    full_height = np.clip(np.average(height, weights=weights[0]), 0, _LARGEST_HEIGHT)
+    ratios = _log_ratios(score / score.std(), weights).clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+    traces = temperature(step_s) * ratios, height.clip(_LOWEST_HEIGHT, full_height), full_height
+    return Evidence(*(is_scored * trace for trace in traces))
 
 
 def _held_out_scores(

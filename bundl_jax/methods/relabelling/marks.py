@@ -14,18 +14,19 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit, logsumexp
 
-from bundl_jax.methods.relabelling.evidence import Evidence, Trace, runs
+from bundl_jax.methods.relabelling.evidence import Evidence, Trace, runs, temperature
 
 # An end is exact, or lies outside the seizure, or inside it. Each error is uniform up to a size.
 _SIZES_S, _SHARES_OF_MARK = np.array([4.0, 10.0, 30.0]), np.array([0.1, 0.25, 0.5])
 ERROR_KINDS = ("exact", *["too_long"] * 6, *["too_short"] * 6)
 
 _REACH_S = 100.0
-_MOST_POINTS = 240
+_MOST_POINTS = 300
 _SHORTEST_SEIZURE_S = 3.0
 # Most seizures show from their true end on. These shares do so only further in, or seem to go on.
-_INWARD, _OUTWARD = 0.35, 0.1
+_INWARD, _OUTWARD = 0.25, 0.1
 _SHARP_WITHIN_S = 2.0
+_MOST_BUILD_UP = 3.0
 # No pair of ends is ruled out by more than this, since the evidence may be blind or misled.
 _LEAST_LIKELIHOOD = 0.01
 # Where marks are too long, those of neighbouring seizures run together, around such a gap.
@@ -82,9 +83,10 @@ def find_marks(labels: Trace, evidence: Evidence, step_s: float, blur: float = 1
     """Each may move up to halfway to its neighbours. `blur` is from `fit_blur`."""
     marked, reach = runs(labels), max(1, round(_REACH_S / step_s))
     borders = [0, *(marked[1:, 0] + marked[:-1, 1]) // 2, len(labels)]
-    sums = np.pad(np.cumsum(evidence, axis=1), ((0, 0), (1, 0)))
     return [
-        _mark([max(low, first - reach), first, stop, min(high, stop + reach)], sums, step_s, blur)
+        _mark(
+            [max(low, first - reach), first, stop, min(high, stop + reach)], evidence, step_s, blur
+        )
         for (first, stop), low, high in zip(marked, borders, borders[1:], strict=False)
     ]
 
@@ -130,21 +132,18 @@ def gap_probability(seizure_evidence: Trace, rate: float, step_s: float) -> Trac
     return exists * Ends(edges, np.stack([gaps.sum(1), gaps.sum(0)])).inside()
 
 
-def _mark(
-    corners: list[int], sums: Float[np.ndarray, "2 edges"], step_s: float, blur: float
-) -> Mark:
+def _mark(corners: list[int], evidence: Evidence, step_s: float, blur: float) -> Mark:
     """`corners` are the mark's first window and its stop, between the limits of its moves."""
     (_, first, stop, _), edges = corners, _edges(corners)
     time_s, length_s = edges * step_s, (stop - first) * step_s
-    seizure, faint = sums[:, edges]
+    seizure = np.append(0, evidence.seizure[edges[0] : edges[-1]].cumsum())[edges - edges[0]]
     later_s = time_s - time_s[:, None]
     is_span = later_s >= min(_SHORTEST_SEIZURE_S, length_s) - 1e-9
     shown = np.where(is_span, seizure - seizure[:, None], -np.inf)
 
-    # Seizures build up, and half of the time their first seconds show faintly. What lingers after
-    # one is no evidence that it goes on.
-    build_up = (1 + np.exp(np.minimum(faint - faint[:, None], 50))) / 2
-    build_up = np.where(later_s > 0, build_up, 1)
+    # Half of the onsets that show late have built up visibly. What lingers after a seizure is no
+    # such evidence that it goes on.
+    build_up = (1 + np.exp(_build_up(evidence, edges, step_s))) / 2
     onsets, offsets = _shows(later_s, length_s, blur) * build_up, _shows(-later_s, length_s, blur)
     likelihood = onsets @ np.exp(shown - shown.max()) @ offsets.T * is_span
     likelihood = likelihood / likelihood.max() + blur * _LEAST_LIKELIHOOD * is_span
@@ -157,6 +156,24 @@ def _mark(
     best = edges[list(np.unravel_index(shown.argmax(), shown.shape))]
     unsharp = np.abs(best - [first, stop]) > max(_SHARP_WITHIN_S / step_s, edges[1] - edges[0])
     return Mark(first, stop, edges, shifts, messages, possible, best, int(unsharp.sum()))
+
+
+def _build_up(
+    evidence: Evidence, edges: Int[np.ndarray, "points"], step_s: float
+) -> Float[np.ndarray, "true shown"]:
+    """The log likelihood ratio of a rise from the true onset, to a step at the rise's middle."""
+    part = slice(edges[0], edges[-1])
+    height, full = evidence.height[part], evidence.full_height[part].max()
+    plain, by_time = (
+        np.append(0, x.cumsum()) for x in (height, height * (np.arange(len(height)) + 0.5))
+    )
+    start, middle = (edges - edges[0])[:, None], edges - edges[0]
+    length = 2 * (middle - start)
+    end = (start + length).clip(0, len(height))
+    rising = (by_time[end] - by_time[start] - start * (plain[end] - plain[start])) / length.clip(1)
+    gain = full * (rising - plain[end] + plain[middle]) + full**2 * length / 12
+    is_rise = (length > 0) & (start + length <= len(height))
+    return is_rise * (temperature(step_s) * gain).clip(-_MOST_BUILD_UP, _MOST_BUILD_UP)
 
 
 def _edges(corners: list[int]) -> Int[np.ndarray, "points"]:

@@ -9,11 +9,11 @@ from bundl_jax.simulation.clinical.waves import Rng, log_uniform
 
 # For each kind of seizure: the share of people who have it, and its range of lengths in seconds.
 SEIZURE_KINDS = {
-    "focal": (0.58, (12.0, 160.0)),
+    "focal": (0.56, (12.0, 160.0)),
     "tonic_clonic": (0.14, (50.0, 150.0)),
     "spike_wave": (0.08, (8.0, 30.0)),
-    "tonic": (0.12, (8.0, 30.0)),
-    "periodic": (0.08, (25.0, 160.0)),
+    "tonic": (0.16, (8.0, 30.0)),
+    "periodic": (0.06, (25.0, 160.0)),
 }
 
 

@@ -68,7 +68,7 @@ def _habitual_course(person: Person) -> _Course:
     reach = rng.uniform(0.2, 0.9)
     focal = _Course(
         hz=np.geomspace(first_hz, last_hz, 4) * rng.lognormal(0, 0.2, 4),
-        height=log_uniform(rng, 1.2, 7),
+        height=log_uniform(rng, 1.4, 8),
         growth_share=rng.uniform(0.05, 0.5),
         patches=[
             person.focus,
@@ -78,7 +78,7 @@ def _habitual_course(person: Person) -> _Course:
         join_share=rng.uniform(0.1, 0.6),
         spike_height=log_uniform(rng, 0.3, 4),
         jitter=log_uniform(rng, 0.04, 0.25),
-        disorder=log_uniform(rng, 0.15, 1.0),
+        disorder=log_uniform(rng, 0.2, 1.3),
         fast_onset_s=rng.uniform(2, 9) * (rng.random() < 0.3),
         muscle_uv=log_uniform(rng, 8, 90) * (rng.random() < 0.5),
         is_clonic=rng.random() < 0.2,
@@ -112,12 +112,12 @@ def _habitual_course(person: Person) -> _Course:
         },
         "tonic": {
             "hz": np.geomspace(rng.uniform(12, 24), rng.uniform(4, 12), 4),
-            "height": log_uniform(rng, 0.6, 3),
+            "height": log_uniform(rng, 0.4, 3),
             "growth_share": rng.uniform(0.3, 0.8),
             "patches": [*frontal, *everywhere[:3]],
             "join_share": 0.1,
-            "fast_onset_s": rng.uniform(0.3, 0.8) * person.seizure_s,
-            "muscle_uv": log_uniform(rng, 10, 100),
+            "fast_onset_s": rng.uniform(0.4, 1.0) * person.seizure_s,
+            "muscle_uv": log_uniform(rng, 4, 100),
             "aftermath": rng.uniform(0, 0.5),
         },
         "periodic": {
@@ -138,12 +138,12 @@ def add_seizure(eeg: Waves, rng: Rng, scalp: Scalp, person: Person, seizure: Eve
     hz = np.exp(np.interp(share, np.linspace(0, 1, 4), np.log(course.hz) + rng.normal(0, 0.08, 4)))
     hz *= np.exp(0.07 * wander(rng, count, 5))
     phase = cycles(rng, hz, course.jitter)
-    growth = (0.25 + 0.75 * share / course.growth_share).clip(max=1)
+    growth = (0.45 + 0.55 * share / course.growth_share).clip(max=1)
     height = course.height * rng.lognormal(0, 0.2) * growth * taper(count, 0.4, rng.uniform(0.5, 5))
 
     if course.fast_onset_s:
         fast_count = min(samples(course.fast_onset_s * rng.uniform(0.7, 1.3)), count * 4 // 5)
-        _scale(eeg, start, 1 - rng.uniform(0.3, 0.8) * taper(fast_count, 0.3, 1.5))
+        _scale(eeg, start, 1 - rng.uniform(0.4, 0.8) * taper(fast_count, 0.3, 1.5))
         add(eeg, start, level_uv * _fast_onset(rng, scalp, course, fast_count))
         height *= (np.arange(count) / fast_count).clip(max=1) ** 3
     add(eeg, start, level_uv * height * _spreading_rhythm(rng, scalp, course, phase, hz))
@@ -175,7 +175,7 @@ def _fast_onset(rng: Rng, scalp: Scalp, course: _Course, count: int) -> Waves:
     """Low-voltage fast activity, often heralded by one large slow wave."""
     spectrum = peak(rng.uniform(13, 27), rng.uniform(0.7, 3))
     fast = regional(rng, scalp, course.patches[:3], count, spectrum)
-    fast *= rng.uniform(0.3, 1.2) * np.linspace(0.5, 1.2, count) * taper(count, 0.3, 1)
+    fast *= rng.uniform(0.4, 1.3) * np.linspace(0.5, 1.2, count) * taper(count, 0.3, 1)
     if rng.random() < 0.6:
         length = samples(rng.uniform(0.5, 1.2))
         wave = rng.uniform(3, 8) * bump(length) * np.sin(np.linspace(0, 2 * np.pi, length))

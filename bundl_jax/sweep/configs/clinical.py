@@ -16,7 +16,7 @@ def get_config(variant: str = "") -> ConfigDict:
         config.data.seizure_free_duration_s = 600.0
         config.cv.update(folds=3, repeats=1, validation_share=0.3)
         config.train.epochs = 2
-        config.grid.learning_rate = (5e-4,)
+        config.grid.learning_rate = (3e-4,)
         config.evaluation.max_fpr_min_per_h = 0.5
     else:
         config.grid.noise = ("none", "rand", "over_0.3", "under_0.3", "raters")
