@@ -49,6 +49,8 @@ def run(args: argparse.Namespace) -> None:
             f"{args.out} lies in the corpus, where its tables would be read as labels. "
             "Choose an --out elsewhere."
         )
+    predictions = out_of_fold_predictions(workdir, cell)
+    recordings = labelled_recordings(cell, predictions, args.root, workdir)
     spectra = recording_spectra(cell, recordings)
     if spectra is None and cell.method not in PREFERRED_METHODS:
         logger.warning(
@@ -56,8 +58,6 @@ def run(args: argparse.Namespace) -> None:
             "Add boundary to grid.method.",
             cell.method,
         )
-    predictions = out_of_fold_predictions(workdir, cell)
-    recordings = labelled_recordings(cell, predictions, args.root, workdir)
     if untested := len(recordings) - len(predictions):
         logger.warning("%d recordings were in no test fold; their labels are not judged.", untested)
     found = audit(predictions, args.min_shift, spectra)
