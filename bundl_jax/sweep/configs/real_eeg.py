@@ -28,16 +28,20 @@ def _labels(config: ConfigDict) -> None:
     config.grid.noise = NOISES
 
 
+def _after_pretraining(config: ConfigDict) -> None:
+    """The papers' methods build on a network that was trained far from the annotated boundaries."""
+    (rate,) = config.grid.learning_rate
+    config.train.update(pretrain_epochs=2, epochs=2, pretrain_learning_rate=rate)
+    config.grid.noise = ("over_0.3",)
+
+
 def _papers(config: ConfigDict) -> None:
-    config.grid.method = ("bundl", "self_adapt", "nal")
+    _after_pretraining(config)
+    config.grid.method = ("cel", "bundl", "self_adapt", "nal")
     config.grid.noise = ("over_0.3", "under_0.3")
     config.grid.bundl.uncertainty = ("dropout", "constant")
-    others = ("self_adapt", "nal", "bundl.uncertainty=constant")
-    config.grid.skip = tuple(f"under_0.3/{word}" for word in others)
-
-
-def _unaugmented(config: ConfigDict) -> None:
-    config.train.augmentation = 0.0
+    # In two epochs, its targets then move about as far as they do in the paper's thirty.
+    config.self_adapt.update(momentum=0.6, warmup_epochs=0)
 
 
 def _from_scratch(config: ConfigDict) -> None:
@@ -62,27 +66,27 @@ def _network(name: str, config: ConfigDict) -> None:
     config.grid.model, config.grid.learning_rate = (name,), (rate,)
     config.grid.method = ("dul" if name == "hvit" else "cel",)
     config.cv.repeats = 1
-    config.evaluation.samples = 1
+    if name == "hvit":
+        config.evaluation.samples = 1
 
 
 def _network_with_bundl(name: str, config: ConfigDict) -> None:
     _network(name, config)
-    config.train.update(pretrain_epochs=2, epochs=2, pretrain_learning_rate=_NETWORKS[name][0])
-    config.grid.method, config.grid.noise = ("cel", "bundl"), ("over_0.3",)
+    _after_pretraining(config)
+    config.grid.method = ("cel", "bundl")
 
 
 def _clinical(config: ConfigDict) -> None:
-    config.data.update(clinical.get_config("quick").data.to_dict(), subjects=48)
+    _papers(config)
+    config.data.update(clinical.get_config("quick").data.to_dict())
     config.cv.repeats = 1
-    config.grid.method = ("cel", "boundary", "bundl", "self_adapt", "nal", "oracle")
+    config.grid.method = (*config.grid.method, "boundary", "oracle")
     config.grid.noise = ("over_0.3",)
-    config.grid.bundl.uncertainty = ("dropout", "constant")
 
 
 PARTS: dict[str, Callable[[ConfigDict], None]] = {
     "labels": _labels,
     "papers": _papers,
-    "unaugmented": _unaugmented,
     "scratch": _scratch,
     **{name: partial(_network, name) for name in _NETWORKS},
     **{f"{name}_bundl": partial(_network_with_bundl, name) for name in ("deepsoz", "cnn")},
