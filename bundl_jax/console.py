@@ -18,6 +18,7 @@ from rich.progress import (
 from bundl_jax.errors import UserError
 
 USER_ERROR_STATUS = 2
+INTERRUPTED_STATUS = 130
 
 # Markup is off because file and subject names are users' text.
 stderr = Console(stderr=True, markup=False, highlight=False, emoji=False)
@@ -56,7 +57,7 @@ def command() -> Iterator[None]:
         raise SystemExit(USER_ERROR_STATUS) from None
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        raise SystemExit(130) from None
+        raise SystemExit(INTERRUPTED_STATUS) from None
     finally:
         logger.removeHandler(handler)
         logger.propagate = True

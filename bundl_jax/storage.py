@@ -45,8 +45,10 @@ def new_folder(folder: str | Path, what: str) -> Iterator[Path]:
 
 
 def remove(path: Path) -> None:
-    """Deletes a file or folder, if it is there."""
-    if path.is_dir():
+    """Deletes a file or folder, if it is there. A kill leaves no part of it under its name."""
+    if path.is_dir() and not path.is_symlink():
+        if not path.name.startswith(PARTIAL_PREFIX):
+            path = path.rename(path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}"))
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)

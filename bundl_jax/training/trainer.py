@@ -1,7 +1,6 @@
 """Training any number of lanes on whatever devices there are, an epoch at a time."""
 
 import logging
-import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -16,6 +15,7 @@ from bundl_jax.training.devices import LaneMesh, compiled_steps, stack, unstack
 from bundl_jax.training.feed import Feed, prefetch
 from bundl_jax.training.lane import Batches, Lane, LaneData
 from bundl_jax.training.progress import History, Progress
+from bundl_jax.training.saver import Saver, saving
 from bundl_jax.training.settings import Runtime
 from bundl_jax.training.start import start_lane
 from bundl_jax.training.step import Program
@@ -71,7 +71,7 @@ class Trainer:
         waiting = deque(lanes)
         live: list[tuple[Progress, LaneData]] = []
         name = f"{program.architecture.name} {program.stage.name}"
-        with progress_bar() as bar:
+        with progress_bar() as bar, saving(self.runtime.checkpoint_every_s) as saver:
             task = bar.add_task(f"{name}: epochs", total=sum(lane.epochs for lane in lanes))
             while live or waiting:
                 # With more lanes open than slots, the last ones finish together and no device
@@ -84,17 +84,16 @@ class Trainer:
                 running = live[: self.mesh.slots]
                 self._epoch(program, running)
                 for progress, data in running:
-                    self._record(progress)
+                    self._record(progress, saver)
                     bar.advance(task)
                     if progress.done:
                         live.remove((progress, data))
                         bar.advance(task, progress.lane.epochs - progress.history.epochs)
 
-    def _record(self, progress: Progress) -> None:
+    def _record(self, progress: Progress, saver: Saver) -> None:
         if self.on_epoch:
             self.on_epoch(progress)
-        if progress.done or time.monotonic() - progress.saved_at >= self.runtime.checkpoint_every_s:
-            progress.save()
+        saver.after_epoch(progress)
         if progress.history.diverged:
             logger.warning(
                 "The loss diverged in epoch %d of %s, at learning rate %g.",

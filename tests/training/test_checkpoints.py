@@ -1,4 +1,5 @@
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
 
 from bundl_jax.errors import UserError
@@ -17,3 +18,10 @@ def test_one_changed_byte_is_noticed(tmp_path):
     largest.write_bytes(content)
     with pytest.raises(UserError, match="damaged"):
         load_tree(tmp_path / "tree")
+
+
+def test_many_arrays_are_few_files_that_plain_orbax_reads(tmp_path):
+    tree = {f"layer{n}": np.full((n + 1, 300), n, np.float32) for n in range(100)}
+    save_tree(tmp_path / "tree", tree)
+    assert len(list(tmp_path.rglob("*"))) <= 9
+    np.testing.assert_equal(ocp.PyTreeCheckpointer().restore(tmp_path / "tree"), tree)

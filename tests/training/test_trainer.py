@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import jax
@@ -79,6 +80,25 @@ def test_an_interrupted_lane_ends_exactly_as_an_undisturbed_one(tmp_path):
     assert epochs == [1, 2, 3, 4, 4, 5]
     assert_same_results([interrupted], [undisturbed], 0)
     assert [path.name for path in interrupted.folder.iterdir()] == ["final"]
+
+
+def test_training_goes_on_while_a_checkpoint_is_written(tmp_path, monkeypatch):
+    lane, moved_on, saved = make_lane(tmp_path, toy_problem(), epochs=2), threading.Event(), []
+
+    def slow_save(progress, save=Progress.save):
+        assert moved_on.wait(60)
+        saved.append(progress.history.epochs)
+        save(progress)
+
+    monkeypatch.setattr(Progress, "save", slow_save)
+    train(lane, on_epoch=lambda p: p.history.epochs == 2 and moved_on.set(), checkpoint_every_s=0)
+    assert saved == [1, 2] and final_history(lane).epochs == 2
+
+
+def test_a_checkpoint_that_cannot_be_written_stops_training(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(NotADirectoryError):
+        train(make_lane(tmp_path / "file" / "lane", toy_problem(), epochs=1))
 
 
 def test_a_diverged_lane_is_recorded_and_harms_no_other(tmp_path, caplog):
