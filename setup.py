@@ -21,7 +21,7 @@ setup(
         "absl-py>=2.1",
         "charset-normalizer>=3.3",
         "edfio>=0.4.10",
-        "filelock>=3.16",
+        "filelock>=4.6",
         "flax>=0.12",
         "jax>=0.10.2",
         "jaxtyping>=0.3",

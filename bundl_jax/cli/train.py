@@ -16,6 +16,7 @@ from rich.console import Console
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.summary import summary_table
+from bundl_jax.stopping import watching
 from bundl_jax.sweep.config_files import find_config, load_fields
 from bundl_jax.sweep.copilot.experiment import Copilot
 from bundl_jax.sweep.cross_validation import Sweep
@@ -34,6 +35,11 @@ def main(argv: Sequence[str], prog: str = "bundl train") -> None:
     path, variant = find_config(args.config)
     workdir = Workdir(args.workdir or Path("runs", "_".join(filter(None, (path.stem, variant)))))
     hosts.connect(args.coordinator, args.num_processes, args.process_id)
+    with watching(hosts.other_hosts()):
+        _run(fields, workdir, args)
+
+
+def _run(fields: Fields, workdir: Workdir, args: argparse.Namespace) -> None:
     with hosts.together("start"):
         experiment = _experiment(fields, workdir, args.fit)
     if args.dry_run:

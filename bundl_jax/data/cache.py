@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 from jaxtyping import Float32
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -23,6 +22,7 @@ from bundl_jax.data.filtering import FilteredSpan
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.data.recording import Recording, Signal, SignalSource
 from bundl_jax.errors import UserError
+from bundl_jax.locks import file_lock
 from bundl_jax.storage import PARTIAL_PREFIX, fingerprint, remove
 
 MAX_DEFAULT_WORKERS = 8
@@ -196,7 +196,7 @@ def _build(
     path: Path,
 ) -> Entry:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name("lock")):
+    with file_lock(path.with_name("lock")):
         if entry := read_entry(path):
             return entry
         for left_by_a_kill in path.parent.glob(f"{PARTIAL_PREFIX}*"):

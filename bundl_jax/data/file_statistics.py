@@ -4,18 +4,17 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from filelock import FileLock
-
 from bundl_jax.data.cache_entry import Moments, Statistics, measure
 from bundl_jax.data.filtering import FilteredSpan
 from bundl_jax.errors import UserError
+from bundl_jax.locks import file_lock
 from bundl_jax.storage import read_json, write_json
 
 
 def file_statistics(whole: FilteredSpan, n_channels: int, clip_sd: float, path: Path) -> Statistics:
     """Those at `path`, which is named after the file and the settings; else it writes them."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_suffix(".lock")):
+    with file_lock(path.with_suffix(".lock")):
         # Absent or damaged, they are measured again.
         with suppress(UserError, KeyError, TypeError):
             content = read_json(path)

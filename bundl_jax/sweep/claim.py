@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import jax
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from bundl_jax.errors import UserError
+from bundl_jax.locks import file_lock
 from bundl_jax.training.hosts import together
 from bundl_jax.workdir import Workdir
 
 
 @contextmanager
 def claim(workdir: Workdir, record: Callable[[], None]) -> Iterator[None]:
-    """Holds the workdir for this run, on every host. The system frees it if the run is killed.
+    """Holds the workdir for this run, on every host. A run that is killed does not keep it.
 
     Args:
         record: Checks the run against the workdir and writes its config.json. The first host calls
@@ -25,8 +26,8 @@ def claim(workdir: Workdir, record: Callable[[], None]) -> Iterator[None]:
             if host == 0:
                 held.enter_context(_lock(workdir, "host-0"))
                 # Another host of an earlier run may outlive its first.
-                for path in workdir.locks.glob("host-[1-9]*"):
-                    with _lock(workdir, path.name):
+                for name in {path.stem for path in workdir.locks.glob("host-[1-9]*")}:
+                    with _lock(workdir, name):
                         pass
                 record()
                 workdir.remove_partial_files()
@@ -42,7 +43,7 @@ def claim(workdir: Workdir, record: Callable[[], None]) -> Iterator[None]:
 def _lock(workdir: Workdir, name: str) -> Iterator[None]:
     workdir.locks.mkdir(parents=True, exist_ok=True)
     try:
-        lock = FileLock(workdir.locks / name).acquire(blocking=False)
+        lock = file_lock(workdir.locks / name, wait=False)
     except Timeout:
         raise UserError(
             f"Another run is using {workdir}. Wait for it, or choose another --workdir."

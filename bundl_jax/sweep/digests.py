@@ -5,12 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 from bundl_jax.console import progress_bar
 from bundl_jax.data.file_source import FileSource
 from bundl_jax.data.recording import Event, Recording, SignalSource
 from bundl_jax.errors import UserError
+from bundl_jax.locks import file_lock
 from bundl_jax.storage import file_sha256, fingerprint, read_json, write_json
 
 _READERS = 4
@@ -67,7 +66,7 @@ def _file_hashes(paths: Sequence[Path], cache_dir: Path) -> dict[Path, str]:
     if not known.keys() >= set(keys.values()):
         with suppress(OSError):  # Another user's cache may be read-only.
             memo.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(memo.with_suffix(".lock")):
+            with file_lock(memo.with_suffix(".lock")):
                 known = _with_missing(_read_memo(memo), keys)
                 write_json(memo, known)
         known = _with_missing(known, keys)

@@ -6,11 +6,11 @@ from dataclasses import asdict, replace
 
 import jax
 import numpy as np
-from filelock import FileLock
 
 from bundl_jax.data.montages import MONTAGES, check_transfer
 from bundl_jax.errors import UserError
 from bundl_jax.inference.saved_model import SavedModel, load_model
+from bundl_jax.locks import file_lock
 from bundl_jax.models import MODELS
 from bundl_jax.simulation.clinical.corpus import SIMULATOR_VERSION
 from bundl_jax.storage import fingerprint, remove
@@ -93,7 +93,7 @@ class SimulatorStart(Start):
     def _from_cache(self) -> SavedModel:
         cached, folder = self._cached, self._cached.start("model")
         cached.locks.mkdir(parents=True, exist_ok=True)
-        with FileLock(cached.locks / "pretraining"):
+        with file_lock(cached.locks / "pretraining"):
             if folder.exists():
                 try:
                     return load_model(folder)

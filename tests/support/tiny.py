@@ -39,17 +39,23 @@ TINY_SWEEP = (
 )
 
 
-def kill_at(moment, count):
-    """Has this process send itself SIGKILL the `count`-th time that it reaches `moment`."""
+def disturb(how, moment, count):
+    """Acts the `count`-th time that this process reaches `moment`.
+
+    It sends itself SIGKILL (`kill`), raises (`fail`), or never returns (`hang`). `term` hangs after
+    SIGTERM, which the main thread then cannot be the one to handle.
+    """
     import itertools
     import os
     import signal
+    import threading
 
     from bundl_jax.sweep import scoring
-    from bundl_jax.training import checkpoints, epoch_checkpoints, feed
+    from bundl_jax.training import checkpoints, epoch_checkpoints, feed, trainer
 
     owner, name = {
         "step": (feed.Feed, "signals"),
+        "epoch": (trainer.Trainer, "_epoch"),
         # After orbax has written the arrays, and before the checkpoint is in place.
         "save": (checkpoints, "write_json"),
         # After a checkpoint is in place, and before the one that it replaces is gone.
@@ -60,7 +66,11 @@ def kill_at(moment, count):
 
     def doomed(*args, **kwargs):
         if next(calls) == int(count):
-            os.kill(os.getpid(), signal.SIGKILL)
+            if how == "fail":
+                raise RuntimeError("a device fell over")
+            if how != "hang":
+                os.kill(os.getpid(), signal.SIGKILL if how == "kill" else signal.SIGTERM)
+            threading.Event().wait()
         return original(*args, **kwargs)
 
     setattr(owner, name, doomed)
@@ -71,6 +81,6 @@ if __name__ == "__main__":
 
     MODELS["tiny"] = Tiny
     arguments = sys.argv[1:]
-    if arguments[-1].startswith("kill:"):
-        kill_at(*arguments.pop().split(":")[1:])
+    if arguments[-1].startswith(("kill:", "term:", "fail:", "hang:")):
+        disturb(*arguments.pop().split(":"))
     main([*TINY_SWEEP, *arguments])

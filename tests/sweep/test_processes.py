@@ -1,4 +1,4 @@
-"""One sweep on one device, on four, on two hosts, and killed along the way."""
+"""One sweep on one device, on four, on two hosts, and killed or stopped along the way."""
 
 import os
 import signal
@@ -17,6 +17,7 @@ GRID = (
     "--config.runtime.tensorboard=false",
 )
 TOLERANCE = 1e-5
+NO_CHECKPOINTS = "--config.runtime.checkpoint_every_s=1e9"
 
 
 def start(workdir, *arguments, devices=1):
@@ -45,11 +46,14 @@ def assert_same_results(workdir, reference):
         pd.testing.assert_frame_equal(found, expected, atol=TOLERANCE, rtol=0)
 
 
-def two_hosts(workdir, *arguments):
+def two_hosts(workdir, *arguments, fates=((), ())):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         flags = (f"--coordinator=127.0.0.1:{probe.getsockname()[1]}", "--num_processes=2")
-    return [start(workdir, *flags, f"--process_id={host}", *arguments) for host in range(2)]
+    return [
+        start(workdir, *flags, f"--process_id={host}", *arguments, *fate)
+        for host, fate in enumerate(fates)
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +64,7 @@ def reference(tmp_path_factory):
 
 
 def test_kills_at_any_moment_change_no_byte_of_the_results(tmp_path, reference):
-    for moment in ("step:30", "save:14", "cleanup:7", "score:2"):
+    for moment in ("step:20", "score:2", "save:7", "cleanup:4"):
         finish(start(tmp_path, f"kill:{moment}"), -signal.SIGKILL)
         assert not (tmp_path / "results.csv").exists()
     finish(start(tmp_path))
@@ -87,3 +91,30 @@ def test_two_hosts_share_the_work_and_their_refusals(tmp_path, reference):
     assert_same_results(tmp_path, reference)
     for host in two_hosts(tmp_path, "--config.seed=1"):
         assert "seed was 0" in finish(host, 2)
+
+
+def test_sigterm_saves_and_an_error_on_one_host_stops_both(tmp_path, reference):
+    output = finish(start(tmp_path, NO_CHECKPOINTS, "term:epoch:2"), 143)
+    assert "The same command resumes" in output
+    assert [path.name for path in tmp_path.glob("lanes/*/*/*/*")] == ["epoch-1"]
+
+    hanging, failing = two_hosts(
+        tmp_path, NO_CHECKPOINTS, fates=[["hang:step:1"], ["fail:epoch:2"]]
+    )
+    assert "RuntimeError: a device fell over" in finish(failing, 1)
+    assert "Host 1 stopped: RuntimeError('a device fell over')" in finish(hanging, 2)
+    assert len(list(tmp_path.glob("lanes/*/*/*/epoch-1"))) == 2
+
+    stopped, hanging = two_hosts(tmp_path, fates=[["term:step:9"], ["hang:step:9"]])
+    finish(stopped, 143)
+    assert "Host 0 stopped: it got SIGTERM" in finish(hanging, 143)
+
+    finish(start(tmp_path))
+    for name in ("results.csv", "history.csv"):
+        assert (tmp_path / name).read_bytes() == (reference / name).read_bytes()
+
+
+def test_a_lane_or_a_model_is_a_few_files(reference):
+    folders = [*reference.glob("lanes/*/*/*"), *reference.glob("models/*/*")]
+    assert len(folders) == 25
+    assert max(1 + len(list(folder.rglob("*"))) for folder in folders) <= 12

@@ -8,7 +8,6 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
-from filelock import FileLock
 from jaxtyping import Array, Float, Float32
 
 from bundl_jax.annotation.swav.backbone import Backbone, network
@@ -17,6 +16,7 @@ from bundl_jax.annotation.swav.views import Windows, plain_images
 from bundl_jax.annotation.swav.windows import describe_signals, map_windows, require_normalized
 from bundl_jax.console import progress_bar
 from bundl_jax.data.batches import WindowStore
+from bundl_jax.locks import file_lock
 from bundl_jax.models.base import Variables
 from bundl_jax.storage import PARTIAL_PREFIX, atomic_path, fingerprint, remove
 
@@ -35,7 +35,7 @@ def embed(
     shape = len(store), backbone.features
     if not _is_whole(path, shape):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_name("lock")):
+        with file_lock(path.with_name("lock")):
             if not _is_whole(path, shape):
                 for left_by_a_kill in path.parent.glob(f"{PARTIAL_PREFIX}*"):
                     remove(left_by_a_kill)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from bundl_jax.annotation.swav.backbone import Backbone, fresh_backbone, key_for, load_backbone
 from bundl_jax.annotation.swav.optimizer import State, backbone_variables, cosine_rate, finite_loss
@@ -29,6 +29,7 @@ from bundl_jax.annotation.swav.windows import (
 from bundl_jax.console import progress_bar
 from bundl_jax.data.batches import WindowStore
 from bundl_jax.errors import UserError, require
+from bundl_jax.locks import file_lock
 from bundl_jax.storage import fingerprint, read_versioned, stable_seed, write_json
 from bundl_jax.training.checkpoints import load_tree
 from bundl_jax.training.epoch_checkpoints import Checkpoints
@@ -64,7 +65,7 @@ def pretrain(
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        lock = FileLock(folder / ".lock").acquire(blocking=False)
+        lock = file_lock(folder / ".lock", wait=False)
     except Timeout:
         raise UserError(f"Another process is pretraining in {folder}; wait for it.") from None
     with lock:
