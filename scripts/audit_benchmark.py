@@ -4,11 +4,11 @@
     python -m scripts.audit_benchmark WORKDIR    # of a run with injected noise
 
 A window is flagged if the audit's proposed events give it another label, or cleanlab calls it an
-issue. Intervals resample subjects.
+issue; audit_events.py scores whole seizures and their ends. Intervals resample subjects.
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +17,13 @@ import pandas as pd
 from bundl_jax.annotation.audit import audit
 from bundl_jax.data.labels import join_events
 from bundl_jax.data.recording import Event
+from bundl_jax.data.window_spectra import Spectra
 from bundl_jax.evaluation.predictions import RecordingPrediction
-from bundl_jax.sweep.audit import out_of_fold_predictions
+from bundl_jax.sweep.audit import labelled_recordings, out_of_fold_predictions, recording_spectra
 from bundl_jax.sweep.fields import read_fields
 from bundl_jax.sweep.grid import expand
 from bundl_jax.workdir import Workdir
+from scripts.audit_events import event_scores, tally_events
 from scripts.subject_bootstrap import intervals, resample, tally_each
 
 # Its default, and its plainest: every window where the network disagrees.
@@ -63,8 +65,11 @@ def boundary_errors_s(
     return sums
 
 
-def benchmark(predictions: Sequence[RecordingPrediction]) -> pd.DataFrame:
-    proposed = audit(predictions).proposed
+def benchmark(
+    predictions: Sequence[RecordingPrediction], spectra: Mapping[str, Spectra] | None = None
+) -> pd.DataFrame:
+    audited = audit(predictions, spectra=spectra)
+    proposed = audited.proposed
     flags = {name: cleanlab_flags(predictions, rule) for name, rule in CLEANLAB_FILTERS.items()}
 
     def differs(p: RecordingPrediction, events: Sequence[Event]) -> np.ndarray:
@@ -80,6 +85,7 @@ def benchmark(predictions: Sequence[RecordingPrediction]) -> pd.DataFrame:
             **{f"{name}_flagged": found[p.name].sum() for name, found in flags.items()},
             **{f"{name}_hits": (found[p.name] & wrong).sum() for name, found in flags.items()},
             **boundary_errors_s(p.reference_events, p.events, proposed[p.name]),
+            **tally_events(p, audited, flags["cleanlab"][p.name]),
         }
 
     sums = resample(tally_each(predictions, tally))
@@ -90,15 +96,16 @@ def benchmark(predictions: Sequence[RecordingPrediction]) -> pd.DataFrame:
         scores[f"{name}_recall"] = sums[f"{name}_hits"] / sums["wrong"]
     for score in ("precision", "recall"):
         scores[f"{score}_gain"] = scores[f"audit_{score}"] - scores[f"cleanlab_{score}"]
-    return intervals(pd.DataFrame(scores))
+    return intervals(pd.DataFrame(scores | event_scores(sums)))
 
 
 def audit_table(workdir: Path) -> pd.DataFrame:
-    tables = {
-        cell.id: benchmark(out_of_fold_predictions(Workdir(workdir), cell))
-        for cell in expand(read_fields(Workdir(workdir)))
-        if not any(stage.clean_labels for stage in cell.stages)
-    }
+    tables = {}
+    for cell in expand(read_fields(Workdir(workdir))):
+        if not cell.uses_clean_labels:
+            predictions = out_of_fold_predictions(Workdir(workdir), cell)
+            spectra = recording_spectra(cell, labelled_recordings(cell, predictions))
+            tables[cell.id] = benchmark(predictions, spectra)
     return pd.concat(tables, names=["cell"]).reset_index("cell")
 
 

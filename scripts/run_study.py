@@ -1,4 +1,4 @@
-"""Runs the studies behind docs/results.md, and gathers their tables into docs/results/.
+"""Runs the studies on the papers' simulators, and gathers their tables into docs/results/.
 
     pip install ".[benchmark]"
     python scripts/run_study.py [--workdirs DIR] [PART ...]
@@ -50,17 +50,18 @@ def gather(workdirs: Path, parts: Sequence[str]) -> None:
             continue
         for name, source in GATHERED.items():
             if (workdir / source).exists():
-                _store(name, part, results_frame(workdir / source))
+                store_part(name, part, results_frame(workdir / source))
         if part == "boundary":
-            _store(
+            store_part(
                 "pooled.csv", part, pooled_table(workdir, lambda c: re.sub(r"-\w+-", "-cel-", c))
             )
-            _store("audit.csv", part, audit_table(workdir))
+            store_part("audit.csv", part, audit_table(workdir))
         if part == "calibration":
-            _store("pooled.csv", part, pooled_table(workdir, lambda _: _WITHOUT_DROPOUT))
+            store_part("pooled.csv", part, pooled_table(workdir, lambda _: _WITHOUT_DROPOUT))
 
 
-def _store(name: str, part: str, table: pd.DataFrame) -> None:
+def store_part(name: str, part: str, table: pd.DataFrame) -> None:
+    """Replaces that part's rows of a file in docs/results/."""
     path = RESULTS / name
     stored = dict(list(pd.read_csv(path).groupby("part", sort=False))) if path.exists() else {}
     stored[part] = table.drop(columns=["model_path", "predictions_path"], errors="ignore")

@@ -99,5 +99,5 @@ def describe_errors(summary: Mapping[str, Any]) -> str:
         else:
             parts.append(f"{end}s are right to within a second")
     if np.isfinite(share := summary["unsupported_share"]):
-        parts.append(f"the network sees no seizure in {share:.0%} of the marks")
+        parts.append(f"no seizure shows in {share:.0%} of the marks")
     return f"{'; '.join(parts).capitalize()}."

@@ -39,7 +39,7 @@ QUANTITIES = {
     "window_error": Quantity("Window error, %", 1, False, 100),
     "best_window_error": Quantity("Window error at the best threshold, %", 1, False, 100),
     "band_power_auroc": Quantity("Band power's AUROC"),
-    "threshold": Quantity("Threshold", 2, limits=(0.1, 0.8)),
+    "threshold": Quantity("Threshold", 2),
     "sensitivity": Quantity("Sensitivity", 2),
     "fpr_min_per_h": Quantity("FP min/h, tuned", 2, False, limits=(0, 60)),
     "latency_s": _amount("Latency, s"),

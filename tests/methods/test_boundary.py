@@ -136,7 +136,7 @@ def test_planted_errors_are_corrected_counted_and_described():
     assert list(summary.values()) == pytest.approx([-24, -10, 24, 10, 0.5], abs=0.05)
     assert describe_errors(summary) == (
         "Onsets are marked about 24 s early; offsets are marked about 10 s early; "
-        "the network sees no seizure in 50% of the marks."
+        "no seizure shows in 50% of the marks."
     )
     assert fit_prior(counts).shifts.argmax(1).tolist() == [BINS[-12], BINS[-5]]
 
