@@ -20,7 +20,7 @@ from bundl_jax.data.recording import Event
 from bundl_jax.errors import require
 from bundl_jax.evaluation.events import window_edges_s
 from bundl_jax.evaluation.predictions import RecordingPrediction
-from bundl_jax.methods.relabelling import Annotated, correct_boundaries
+from bundl_jax.methods.relabelling import Annotated, Correction, correct_boundaries
 from bundl_jax.methods.relabelling.marks import ErrorPrior, Mark
 
 # The probability of the less likely class, on average, of a network on real EEG.
@@ -95,30 +95,31 @@ def audit(
         predictions: Out of fold, one per recording, with one window step.
         min_shift_s: A boundary that is off by less is left alone.
         spectra: `window_spectra` by recording, to judge the boundaries by. Without them the
-            network's log-odds serve, which blur boundaries and repeat the errors it was taught.
+            network's log-odds serve alone, which are blurred and repeat the errors it was taught.
     """
     require(min_shift_s > 0, "min_shift_s", min_shift_s, "above 0")
     judged = [p for p in predictions if len(p.probability)]
-    annotated = [
-        Annotated(
-            p.subject, p.labels(p.events), spectra[p.name] if spectra else log_odds(p)[:, None]
-        )
-        for p in judged
-    ]
-    step_s, most_blur = judged[0].step_s if judged else 1.0, 1.0 if spectra else _blur(judged)
-    correction = correct_boundaries(annotated, step_s, most_blur=most_blur)
+    step_s = judged[0].step_s if judged else 1.0
+
+    def correct(features: Sequence[np.ndarray], most_blur: float) -> Correction:
+        pairs = zip(judged, features, strict=True)
+        annotated = [Annotated(p.subject, p.labels(p.events), own) for p, own in pairs]
+        return correct_boundaries(annotated, step_s, most_blur=most_blur)
+
+    by_network = correct([log_odds(p)[:, None] for p in judged], _blur(judged))
+    correction = correct([spectra[p.name] for p in judged], 1.0) if spectra else by_network
     marks = [
-        (prediction, mark, evidence.seizure[mark.first : mark.stop].max() > 0)
-        for prediction, own, evidence in zip(
-            judged, correction.marks, correction.evidence, strict=True
+        (p, mark, second, evidence.seizure[mark.first : mark.stop].max() > 0)
+        for p, own, seconds, evidence in zip(
+            judged, correction.marks, by_network.marks, correction.evidence, strict=True
         )
-        for mark in own
+        for mark, second in zip(own, seconds, strict=True)
     ]
-    seen = np.array([is_seen(p, mark.first, mark.stop) for p, mark, _ in marks], bool)
+    seen = np.array([is_seen(p, mark.first, mark.stop) for p, mark, *_ in marks], bool)
     blind = blindness([p.subject for p, *_ in marks], seen)
 
     doubts, abstentions = [], []
-    for (p, mark, stands_out), was_seen, chance in zip(marks, seen, blind, strict=True):
+    for (p, mark, second, stands_out), was_seen, chance in zip(marks, seen, blind, strict=True):
         given, spurious = _given_event(p, mark), spurious_probability(chance)
         if not was_seen and spurious >= 0.5:
             doubts.append(Doubt(p.name, "not_a_seizure", given.duration_s, spurious, given, None))
@@ -126,8 +127,14 @@ def audit(
         if not was_seen:
             note = f"the network does not see it, but misses {chance:.0%} of seizures like it"
             abstentions.append(Abstention(p.name, given, note))
-        if stands_out:
-            doubts += _moved_ends(p, given, mark, correction.prior, min_shift_s)
+        if not stands_out:
+            continue
+        own = list(_moved_ends(p, given, mark, correction.prior, min_shift_s))
+        if was_seen and not own:
+            # A subject with little EEG has weak spectral evidence, which can still bear one out.
+            own = list(_moved_ends(p, given, second, by_network.prior, min_shift_s))
+            own = own if all(_shows(doubt, mark, step_s) for doubt in own) else []
+        doubts += own
 
     moved = [(doubt.recording, doubt.proposed) for doubt in doubts if doubt.proposed]
     for name, event, probability in unmarked_detections(judged):
@@ -188,6 +195,13 @@ def _moved_ends(
     proposed = Event(ends_s[0], ends_s[1], given.confidence)
     if proposed.duration_s > 0:
         yield from (Doubt(prediction.name, *shift, given, proposed) for shift in shifted)
+
+
+def _shows(doubt: Doubt, mark: Mark, step_s: float) -> bool:
+    """Whether the evidence alone would move that end the same way, and at least half as far."""
+    end, side = doubt.problem.split("_")
+    late_s = step_s * (np.array([mark.first, mark.stop]) - mark.shown)[int(end == "offset")]
+    return bool((late_s if side == "late" else -late_s) >= doubt.seconds / 2)
 
 
 def _resolved(events: Sequence[Event], doubts: Sequence[Doubt]) -> tuple[Event, ...]:

@@ -105,7 +105,10 @@ def test_a_lane_trains_on_corrected_labels_and_leaves_test_subjects_alone(tmp_pa
     lane = make_lane(tmp_path, toy_problem(too_long, (150,) * 8), "deepsoz", stage=stage)
     data, labelling = LaneData(lane), lane.labelling
     batch = data.batch(data.train_batches(0)[0], 0)
-    assert ((batch.labels > 0.5) != labelling.clean[batch.place]).mean() < 0.03
+    clean = labelling.clean[batch.place]
+    assert ((batch.labels > 0.5) != clean).mean() < (
+        labelling.given[batch.place] != clean
+    ).mean() / 2
     np.testing.assert_array_equal(lane.labels[-150:], labelling.given[-150:])
     assert lane.label_errors["offset_shift_s"] == pytest.approx(8, abs=2)
 
