@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -21,6 +22,7 @@ from bundl_jax.errors import require
 from bundl_jax.evaluation.events import window_edges_s
 from bundl_jax.evaluation.predictions import RecordingPrediction
 from bundl_jax.methods.relabelling import Annotated, Correction, correct_boundaries
+from bundl_jax.methods.relabelling.evidence import network_evidence
 from bundl_jax.methods.relabelling.marks import ErrorPrior, Mark
 
 # The probability of the less likely class, on average, of a network on real EEG.
@@ -101,13 +103,17 @@ def audit(
     judged = [p for p in predictions if len(p.probability)]
     step_s = judged[0].step_s if judged else 1.0
 
-    def correct(features: Sequence[np.ndarray], most_blur: float) -> Correction:
+    def correct(features: Sequence[np.ndarray], **options: Any) -> Correction:
         pairs = zip(judged, features, strict=True)
         annotated = [Annotated(p.subject, p.labels(p.events), own) for p, own in pairs]
-        return correct_boundaries(annotated, step_s, most_blur=most_blur)
+        return correct_boundaries(annotated, step_s, **options)
 
-    by_network = correct([log_odds(p)[:, None] for p in judged], _blur(judged))
-    correction = correct([spectra[p.name] for p in judged], 1.0) if spectra else by_network
+    by_network = correct(
+        [log_odds(p)[:, None] for p in judged],
+        most_blur=_blur(judged),
+        evidence_of=network_evidence,
+    )
+    correction = correct([spectra[p.name] for p in judged]) if spectra else by_network
     marks = [
         (p, mark, second, evidence.seizure[mark.first : mark.stop].max() > 0)
         for p, own, seconds, evidence in zip(

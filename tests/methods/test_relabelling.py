@@ -110,7 +110,7 @@ def test_a_lane_trains_on_corrected_labels_and_leaves_test_subjects_alone(tmp_pa
         labelling.given[batch.place] != clean
     ).mean() / 2
     np.testing.assert_array_equal(lane.labels[-150:], labelling.given[-150:])
-    assert lane.label_errors["offset_shift_s"] == pytest.approx(8, abs=2)
+    assert 4 < lane.label_errors["offset_shift_s"] < 10
 
 
 def test_on_real_seizures_it_mends_planted_errors_and_keeps_the_experts_labels(

@@ -1,7 +1,7 @@
 """From a corpus's labels and spectra to corrected labels, and an account of how they erred."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,6 +34,8 @@ _ROUNDS = 2
 # The share of marks that join two seizures, if all are too long at both ends.
 _JOINED_SHARE = 0.1
 
+EvidenceOf = Callable[[np.ndarray, np.ndarray, float], Evidence]
+
 
 class Annotated(NamedTuple):
     """One recording: a label in [0, 1] and any features, such as log powers, for each window."""
@@ -64,6 +66,7 @@ def correct_boundaries(
     step_s: float = 1.0,
     fit_on: Collection[str] | None = None,
     most_blur: float = 1.0,
+    evidence_of: EvidenceOf = subject_evidence,
 ) -> Correction:
     """Moves the ends of marked seizures, as far as all marks together show that they err.
 
@@ -73,6 +76,7 @@ def correct_boundaries(
         step_s: From one window to the next.
         fit_on: The subjects from whom it learns how the labels err; all by default.
         most_blur: Below 1 for features in which a seizure can hardly fail to show.
+        evidence_of: From one subject's features and the classes' weights to their evidence.
     """
     require(step_s > 0, "step_s", step_s, "above 0")
     for subject, labels, features in recordings:
@@ -85,7 +89,7 @@ def correct_boundaries(
     # The matrices are small, and BLAS's threads would only wait for each other.
     with threadpool_limits(1, "blas"):
         for _ in range(_ROUNDS):
-            evidence = _evidence(recordings, weights, step_s)
+            evidence = _evidence(recordings, weights, step_s, evidence_of)
             marks = [
                 find_marks(r.labels, own, step_s, blur)
                 for r, own in zip(recordings, evidence, strict=True)
@@ -102,7 +106,10 @@ def correct_boundaries(
 
 
 def _evidence(
-    recordings: Sequence[Annotated], weights: Sequence[np.ndarray], step_s: float
+    recordings: Sequence[Annotated],
+    weights: Sequence[np.ndarray],
+    step_s: float,
+    evidence_of: EvidenceOf,
 ) -> list[Evidence]:
     by_subject = defaultdict(list)
     for index, recording in enumerate(recordings):
@@ -110,7 +117,7 @@ def _evidence(
     found = {}
     for indices in by_subject.values():
         features = np.concatenate([recordings[i].features for i in indices])
-        whole = subject_evidence(features, np.hstack([weights[i] for i in indices]), step_s)
+        whole = evidence_of(features, np.hstack([weights[i] for i in indices]), step_s)
         seams = np.cumsum([len(recordings[i].labels) for i in indices])[:-1]
         found |= dict(zip(indices, np.split(np.array(whole), seams, axis=1), strict=True))
     return [Evidence(*found[index]) for index in range(len(recordings))]

@@ -88,6 +88,21 @@ def subject_evidence(
     return Evidence(*(is_scored * trace for trace in traces))
 
 
+def network_evidence(
+    log_odds: Float[np.ndarray, "windows 1"], weights: Float[np.ndarray, "2 windows"], step_s: float
+) -> Evidence:
+    """As `subject_evidence`, from a network that never saw the subject.
+
+    Its log-odds are only centred between the classes' medians, which wrong labels hardly move.
+    """
+    fitted = subject_evidence(log_odds, weights, step_s)
+    if not fitted.seizure.any():
+        return fitted
+    centre = np.mean([np.median(log_odds[own >= own.max() / 2]) for own in weights])
+    ratios = (log_odds[:, 0] - centre).clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+    return fitted._replace(seizure=temperature(step_s) * ratios)
+
+
 def _held_out_scores(
     features: Float[np.ndarray, "windows features"],
     weights: Float[np.ndarray, "2 windows"],

@@ -196,7 +196,7 @@ def _shifts(outside_s: np.ndarray, length_s: float) -> Float[np.ndarray, "kinds 
 def _shows(inward_s: np.ndarray, length_s: float, blur: float) -> Float[np.ndarray, "true shown"]:
     distance_s = np.abs(inward_s)
     parts = [
-        (1 - blur * (_INWARD + _OUTWARD), np.exp(-distance_s / 1.5)),
+        (1 - blur * (_INWARD + _OUTWARD), np.exp(-0.5 * (distance_s / _SHARP_WITHIN_S) ** 2)),
         (blur * _INWARD, (inward_s >= 0) * np.exp(-distance_s / max(0.3 * length_s, 4))),
         (blur * _OUTWARD, (inward_s <= 0) * np.exp(-distance_s / max(0.15 * length_s, 4))),
     ]
