@@ -21,7 +21,7 @@ from bundl_jax.errors import UserError
 MAX_CHANNELS = 2048
 
 _BLOCK_BYTES = 256
-_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 _CHANNEL_FIELD_BYTES = {
     "label": 16,
     "transducer": 80,
@@ -38,6 +38,8 @@ _RANGE_FIELDS = ("physical minimum", "physical maximum", "digital minimum", "dig
 _EDF_VERSION = re.compile(rb"[\d.\s\0]{8}|EDF")
 _BDF_VERSION = re.compile(rb".?BIOSEMI|\xff[\s\0]{7}", re.DOTALL)
 _TIMING = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?")
+# Against the standard: with no sign, with blanks or with a decimal comma.
+_LOOSE_TIMING = re.compile(rb" *([+-]?\d+[.,]?\d*) *(?:\x15 *\+?(\d+[.,]?\d*)? *)?")
 # Record times are rounded decimals; a smaller step between records is no gap.
 _MIN_GAP_S = 0.002
 
@@ -97,6 +99,11 @@ def read_annotations(path: Path | str) -> list[Annotation]:
     path = Path(path)
     header = _parse_header(path)
     starts_s, annotations = _read_annotation_channels(path, header)
+    if untimed := [text for onset_s, _, text in annotations if math.isnan(onset_s)]:
+        raise UserError(
+            f"{path}: the annotation {untimed[0]!r} has no valid time. Export the file again, or "
+            "list the seizures in a table."
+        )
     has_gaps = _may_have_gaps(path, header) and len(_gaps(starts_s, header)[0])
     starts_s = np.maximum.accumulate(starts_s)
 
@@ -132,7 +139,9 @@ def _parse_header(path: Path) -> EdfHeader:
     fixed, fields, file_bytes = _read_fields(path)
     is_bdf = bool(_BDF_VERSION.match(fixed))
     labels = [text.strip().decode("latin-1") for text in fields["label"]]
-    notes = [i for i, label in enumerate(labels) if label.strip("\0 ") in _ANNOTATION_LABELS]
+    notes = [
+        i for i, label in enumerate(labels) if label.strip("\0 ").lower() in _ANNOTATION_LABELS
+    ]
     signals = [i for i in range(len(labels)) if i not in notes]
     counts = [_count(path, "samples per record", text) for text in fields["samples per record"]]
     sizes = [count * (3 if is_bdf else 2) for count in counts]
@@ -288,14 +297,20 @@ def _read_annotation_channels(
 
 
 def _parse_annotations(content: bytes) -> Iterator[Annotation]:
-    """The entries in one record of an annotation channel. The record's own time has no text."""
+    """The entries in one record of an annotation channel. The record's own time has no text.
+
+    A text whose time cannot be read has the onset NaN.
+    """
     for annotation_list in content.rstrip(b"\0").split(b"\0"):
-        timing, may_restart = None, True
-        for part in annotation_list.removesuffix(b"\x14").split(b"\x14"):
+        first, *parts = annotation_list.removesuffix(b"\x14").split(b"\x14")
+        match = _LOOSE_TIMING.fullmatch(first)
+        timing = (_number(match[1]), _number(match[2] or b"0")) if match else (math.nan, 0.0)
+        may_restart = False
+        for part in parts:
             # Nihon Kohden writes no zero byte between a record's time and the next list.
             if may_restart and (match := _TIMING.fullmatch(part)):
                 timing = float(match[1]), float(match[2] or 0)
-            elif timing:
+            elif part or not math.isnan(timing[0]):
                 yield *timing, decode_text(part)
             may_restart = not part
 

@@ -71,17 +71,14 @@ def read_annotations(path: Path | str) -> list[Annotation]:
     """The `(onset_s, duration_s, text)` of every annotation, by onset; 0 s for a point in time.
 
     Raises:
-        UserError: The file of annotations is missing, so that it is unknown what was marked.
+        UserError: The annotations are missing or damaged, so that it is unknown what was marked.
     """
     path = Path(path)
     if _is_edf(path):
         return edf_header.read_annotations(path)
     file = open_file(path)
-    if file.missing_annotations:
-        raise UserError(
-            f"{path} has its annotations in {file.missing_annotations}, which is not beside it. "
-            "Put it there, or list the seizures in a table."
-        )
+    if file.annotation_problem:
+        raise UserError(file.annotation_problem)
     # Several formats give a point in time the length of one sample, or NaN.
     annotations = [
         (round(onset_s, 7), round(duration_s, 7) if duration_s * file.sfreq > 1.01 else 0.0, text)

@@ -70,7 +70,9 @@ def read_table(
         return set(required) <= set(names(row)) if required else sum(map(bool, names(row))) > 1
 
     is_workbook = _is_workbook(path)
-    readings = _sheets(path) if is_workbook else _splittings(path, read_text(path, encoding, warn))
+    readings = (
+        read_workbook(path) if is_workbook else _splittings(path, read_text(path, encoding, warn))
+    )
     try:
         tops = {key: _top(path, rows) for key, rows in readings.items()}
         found = {
@@ -229,7 +231,8 @@ def _is_workbook(path: Path) -> bool:
     return path.suffix.lower() in (".xlsx", ".xlsm")
 
 
-def _sheets(path: Path) -> dict[str, _Rows]:
+def read_workbook(path: Path) -> dict[str, _Rows]:
+    """The rows of each sheet, as text."""
     limits = {
         "rows": MAX_ROWS,
         "columns": MAX_COLUMNS,

@@ -127,6 +127,10 @@ def _rows(sheet: Any, layout: _Layout, awaits_calculation: bool) -> list[list[st
 
 def _text(cell: Any) -> str:
     value = cell.value
+    if value is not None and cell.font.strike:
+        return UnreadableCell.of(
+            str(value), f"cell {cell.coordinate} is struck through. Delete its row, or the line"
+        )
     if isinstance(value, datetime.time):
         seconds = 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
     elif isinstance(value, datetime.timedelta):

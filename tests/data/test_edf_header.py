@@ -59,6 +59,18 @@ def test_real_annotations(shared_data):
     )
 
 
+@pytest.mark.parametrize("timing", [b"0.5\x151", b"+0,5\x151,0", b"+0.5 \x15 1", b"+?"])
+def test_an_annotation_with_an_unusual_time_is_read_or_refused(tmp_path, timing):
+    records = [b"+0\x14\x14\0" + timing + b"\x14Seizure\x14\0", b"+1\x14\x14\0"]
+    path = write_annotation_records(tmp_path / "a.edf", records)
+    assert read_header(path).duration_s == 2
+    if b"?" in timing:
+        with pytest.raises(UserError, match="'Seizure' has no valid time"):
+            read_annotations(path)
+    else:
+        assert read_annotations(path) == [(0.5, 1, "Seizure")]
+
+
 def test_gaps_are_closed_and_annotations_move_with_their_samples(tmp_path):
     path = write_annotation_records(
         tmp_path / "a.edf",

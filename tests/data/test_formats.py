@@ -249,6 +249,23 @@ def test_missing_annotations_are_not_taken_for_none(tmp_path, name, suffix):
 
 
 @pytest.mark.parametrize(
+    ("name", "suffix", "content"),
+    [
+        ("BrainVision", ".vmrk", "Mk9=Comment,Seizure,?,1,0"),
+        ("BrainVision", ".vmrk", ""),
+        ("Persyst", ".lay", "[Comments]\n?,1,0,100,Seizure"),
+    ],
+)
+def test_damaged_markers_are_refused_and_the_samples_read(tmp_path, name, suffix, content):
+    path = WRITERS[name](tmp_path / "rec", EEG)
+    markers = path.with_suffix(suffix)
+    markers.write_bytes(markers.read_bytes() + f"\n{content}".encode() if content else b"")
+    assert_is_the_eeg(path)
+    with pytest.raises(UserError, match=markers.name):
+        read_annotations(path)
+
+
+@pytest.mark.parametrize(
     ("name", "kind"),
     [
         ("a.TRC", "Micromed"),

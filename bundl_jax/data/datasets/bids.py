@@ -24,6 +24,10 @@ logger = logging.getLogger(__name__)
 # These hold other copies of the recordings, and detectors' output under the same names.
 NOT_RAW = frozenset({"derivatives", "sourcedata"})
 _EVENTS = r".+_events\.tsv"
+# What the specification defines, and so holds no labels or is read as such.
+_SPECIFIED = re.compile(
+    r".*\.json|(.+_)?(events|channels|electrodes|scans|sessions|participants)\.tsv", re.IGNORECASE
+)
 _STANDARD_TYPE = re.compile(r"seizure|sz(_(foc|gen|uo)\w*)?", re.IGNORECASE)
 
 
@@ -62,6 +66,7 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
     sidecars, marks = Sidecars(), MarkReader(options)
     entries = [e for e in find_entries(files, sidecars, corpus.warn) if e.signal or e.events]
     file_marks = FileMarks(files.signals, marks, corpus)
+    file_marks.add_side_files(path for path in raw if not _SPECIFIED.fullmatch(path.name))
     for sentence in files.unreadable:
         corpus.warn(sentence)
     for path in files.signals:

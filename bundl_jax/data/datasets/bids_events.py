@@ -1,7 +1,7 @@
 """One `*_events.tsv` file, as BIDS and SzCORE define it."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -76,6 +76,7 @@ def read_events_file(
                 f"seizure, or set kind_column to the column that does, or to {NO_COLUMN!r}."
             )
     kinds = Kinds(table, columns, marks, levels)
+    unread = [] if chosen else [c for c in table if c not in (*columns, *_NUMBERS, "channels")]
 
     found_marks, instants, channels = [], [], []
     duration_s, has_background = None, False
@@ -99,11 +100,24 @@ def read_events_file(
                 channels += re.findall(r"[^,\s][^,]*", row.text("channels"))
         else:
             marks.unmatched[text] += 1
+            if meaning.role is Role.UNKNOWN:
+                _refuse_seizure_in(unread, row, marks)
     reading = marks.read(path, found_marks)
     electrodes = (electrode_name(label) or label for label in channels if label.lower() != "all")
     reading = replace(reading, channels=tuple(dict.fromkeys([*electrodes, *reading.channels])))
     unended = tuple(mark for mark in instants if mark in reading.unresolved)
     return EventsFile(path, reading, duration_s, has_background, unended)
+
+
+def _refuse_seizure_in(unread: Sequence[str], row: Row, marks: MarkReader) -> None:
+    for column in unread:
+        cell = row.cells[column]
+        meaning = marks.meaning([cell]) if cell[:1].isalpha() else Meaning(Role.UNKNOWN)
+        if meaning.role in SEIZURE_ROLES and not meaning.is_bare:
+            raise UserError(
+                f"{row.where} says {cell!r} under {column!r}, and its type does not. Set "
+                "kind_column to the column that counts."
+            )
 
 
 def _mark(row: Row, text: str, meaning: Meaning) -> Mark:

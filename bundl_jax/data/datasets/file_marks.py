@@ -2,16 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.marks import MarkReader, Reading
-from bundl_jax.data.datasets.vocabulary import SEIZURE_ROLES
+from bundl_jax.data.datasets.names import name_words, names_within
+from bundl_jax.data.datasets.side_files import is_prediction, marks_seizure, timed_cells
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.formats import read_annotations
-from bundl_jax.data.text import read_text
+from bundl_jax.data.formats import read_annotations, recording_of
 from bundl_jax.errors import UserError
 
 # What EDF+ writers put where the date is unknown or was removed.
@@ -31,9 +31,12 @@ class FileMarks:
         paths = list(paths)
         self.annotation_files = [p for p in paths if (h := corpus.header(p)) and not h.labels]
         self._signals = [path for path in paths if path not in self.annotation_files]
-        self._names = {signal: _words(signal) for signal in self._signals}
+        self._names = {signal: name_words(signal.stem) for signal in self._signals}
+        self._by_name = defaultdict(list)
+        for signal, name in self._names.items():
+            self._by_name[name].append(signal)
         self._companions: dict[Path, list[Path]] = defaultdict(list)
-        self._unread_tables: dict[Path, Path] = {}
+        self._side_files: dict[Path, Path] = {}
         self.orphans = []
         for path in self.annotation_files:
             if owner := self._owner(path):
@@ -52,27 +55,32 @@ class FileMarks:
         for companion in self._companions[signal]:
             self._corpus.note("Annotation files read", f"{companion.name} for {signal.name}")
             reading += self._read_companion(companion, signal, of_seizures)
-        if reading.is_seizure_free and signal in self._unread_tables:
+        if reading.is_seizure_free and signal in self._side_files:
             return Reading(
-                problem=f"{self._unread_tables[signal]} seems to mark a seizure, but is no seizure "
-                "table. Put its rows in one table with the columns file, onset and offset."
+                problem=f"{self._side_files[signal]} seems to mark a seizure in it, but was not "
+                "read. List all seizures in one table with the columns file, onset and offset, "
+                "and give that as the table option; or move that file away if it marks none."
             )
         return reading
 
-    def add_unread_table(self, path: Path) -> None:
-        """A recording is not seizure-free while such a file, named after it, marks a seizure."""
-        signal = self._namesake(path)
-        # `bundl predict` writes its events beside their probabilities.
-        probabilities = path.with_name(path.name.replace("_events.tsv", "_probabilities.csv"))
-        if signal is None or (probabilities != path and probabilities.exists()):
-            return
-        try:
-            cells = set(re.split(r'[,;|"\t\r\n]', read_text(path, warn=lambda _: None)))
-        except UserError:
-            return
-        meanings = (self._marks.meaning([cell]) for cell in cells)
-        if any(meaning.role in SEIZURE_ROLES and not meaning.is_bare for meaning in meanings):
-            self._unread_tables[signal] = path
+    def add_side_files(self, paths: Iterable[Path], only_namesakes: bool = False) -> None:
+        """A recording is not seizure-free while one of these seems to mark a seizure in it."""
+        signals = {*self._signals, *self.annotation_files}
+        for path in paths:
+            if path in signals or is_prediction(path) or recording_of(path) != path:
+                continue
+            if signal := self._namesake(path):
+                more = [word for word in name_words(path.stem) if word not in self._names[signal]]
+                marked = [signal] if marks_seizure(path, more, self._marks) else []
+            elif only_namesakes:
+                continue
+            else:
+                stems = (re.split(r"[\\/]", cell)[-1] for cell in timed_cells(path, self._marks))
+                names = {name_words(re.sub(r"\.[a-zA-Z]+$", "", stem)) for stem in stems}
+                # A bare number is more likely a time than the name of a file.
+                names = {name for name in names if not all(map(str.isdigit, name))}
+                marked = [signal for name in names for signal in self._by_name.get(name, ())]
+            self._side_files |= dict.fromkeys(marked, path)
 
     def read_orphan(self, path: Path) -> Reading:
         """Refuses seizures that may belong to a recording which would pass for seizure-free."""
@@ -123,8 +131,8 @@ class FileMarks:
 
     def _namesake(self, path: Path) -> Path | None:
         """The one signal with the longest name that `path` has too; its own folder goes first."""
-        words = _words(path)
-        named = {s: n for s, theirs in self._names.items() if (n := _shared_words(words, theirs))}
+        names = names_within(name_words(path.stem))
+        named = {signal: len(name) for name in names for signal in self._by_name.get(name, ())}
         named = {s: n for s, n in named.items() if s.parent == path.parent} or named
         best = [signal for signal, count in named.items() if count == max(named.values())]
         return best[0] if len(best) == 1 else None
@@ -132,16 +140,3 @@ class FileMarks:
     def _start(self, path: Path) -> datetime | None:
         header = self._corpus.header(path)
         return header.start if header else None
-
-
-def _words(path: Path) -> list[str]:
-    words = re.findall(r"[^\W\d_]+|\d+", path.stem.casefold())
-    return words[:-1] if words[1:] and words[-1] in ("eeg", "ieeg", "psg", "raw") else words
-
-
-def _shared_words(ours: Sequence[str], signal: Sequence[str]) -> int:
-    """The length of the signal's name, if ours is that name with words before or after it."""
-    count = len(signal)
-    # night_2_marks belongs to night_2, and not to night.
-    begins = ours[:count] == signal and not "".join(ours[count : count + 1]).isdigit()
-    return count if begins or ours[-count:] == signal else 0

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from bundl_jax.data.cells import DAY_S
 from bundl_jax.data.datasets.builder import CorpusBuilder
 from bundl_jax.data.datasets.file_marks import FileMarks
 from bundl_jax.data.datasets.files import Files
 from bundl_jax.data.datasets.marks import MarkReader, Reading
-from bundl_jax.data.datasets.names import unify_names
+from bundl_jax.data.datasets.names import name_words, names_within, unify_names
 from bundl_jax.data.datasets.options import ReadOptions
 from bundl_jax.data.datasets.reviewed import reviewed_crops
 from bundl_jax.data.datasets.rows import Row
@@ -27,6 +28,7 @@ from bundl_jax.data.datasets.seizure_table import (
     seizure_rows,
 )
 from bundl_jax.data.datasets.table_labels import lists_points, read_rows, table_kinds
+from bundl_jax.data.datasets.unread_columns import check_unread_columns
 from bundl_jax.data.datasets.vocabulary import SEIZURE_ROLES
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.recording import Recording
@@ -60,8 +62,9 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
             f"{files.root} has several seizure tables ({name_a_few([p.name for p in tables])}). "
             "Choose one with the table option."
         )
-    for path in refusals:
-        file_marks.add_unread_table(path)
+    # Naming the table sets the other tables aside.
+    others = (path for path in files.paths if path not in tables)
+    file_marks.add_side_files(others, only_namesakes=bool(options.table))
     if tables:
         _add_from_table(*tables.popitem(), signals, marks, file_marks, corpus)
     elif not _add_from_marks(paths, file_marks, corpus):
@@ -139,9 +142,11 @@ def _add_from_table(
     reviewed_only = is_review(path, table)
     kinds = table_kinds(table, marks)
     known = (*SPELLINGS, *kinds.columns, *(REVIEW_COLUMNS if reviewed_only else ()), "")
-    if unused := [repr(column) for column in table.columns if column not in known]:
-        corpus.warn(f"Columns of {path} that were not read: {name_a_few(unused)}.")
+    if unused := [column for column in table.columns if column not in known]:
+        corpus.warn(f"Columns of {path} that were not read: {name_a_few([*map(repr, unused)])}.")
     all_rows = list(seizure_rows(path, table, marks.options.decimal_mark))
+    for row in all_rows:
+        check_unread_columns(row, unused, kinds, marks)
     for column in table.columns.intersection(["subject", "rater"]):
         all_rows = unify_names(all_rows, column, corpus.warn)
 
@@ -168,10 +173,41 @@ def _add_from_table(
             corpus.note(f"{unnamed}, {outcome}", name)
         recording = _recording(name, _subject(name, found, corpus), reading, tuple(raters))
         whole = corpus.checked(recording, signals.get(name))
+        if found and name in signals and not reviewed_only:
+            _compare_with_signal(whole, found, signals[name], marks.options, corpus)
         for recording in reviewed_crops(whole, path, found, corpus) if reviewed_only else [whole]:
             corpus.keep(recording)
     for orphan in file_marks.orphans:
         corpus.note("Annotation files left out, belonging to no recording", orphan.name)
+
+
+def _compare_with_signal(
+    listed: Recording,
+    found: Sequence[Row],
+    signal: Path,
+    options: ReadOptions,
+    corpus: CorpusBuilder,
+) -> None:
+    """The table prevails, but what the signal file says against it is worth a look."""
+    if (header := corpus.header(signal)) is None or listed.label_problem:
+        return
+    own = FileMarks([signal], MarkReader(options), corpus).read(signal)
+    for event in own.events:
+        if not any(
+            e.onset_s < event.offset_s and event.onset_s < e.offset_s for e in listed.events
+        ):
+            corpus.note(
+                "Seizures that a signal file marks and the table lacks, read as background",
+                f"{listed.name} at {event.onset_s:.10g} s",
+            )
+    start = header.start
+    start_s = 3600 * start.hour + 60 * start.minute + start.second if start else 0
+    fit = [(event.onset_s - start_s) % DAY_S < header.duration_s for event in listed.events]
+    if start_s and fit and all(fit) and any(":" in row.text("onset") for row in found):
+        corpus.note(
+            "Files whose times were counted from their start, but would also fit as times of day",
+            listed.name,
+        )
 
 
 def _recording(
@@ -192,14 +228,21 @@ def _refuse_near_misses(by_name: dict[str, list[Row]], signals: dict[str, Path])
     """A garbled name would leave its file to pass for seizure-free.
 
     Spreadsheets drop leading zeros, and a wrong code page changes all letters beyond ASCII.
+    People leave out an ending such as `_raw`, or name the file that this one was exported from.
     """
 
     def skeleton(name: str) -> str:
         return re.sub(r"(?<!\d)0+|[^a-z\d]", "", name.rpartition("/")[2].lower())
 
     unnamed = {skeleton(name): path for name, path in signals.items() if name not in by_name}
+    by_words = {name_words(path.stem): path for path in unnamed.values()}
+    by_part = {part: path for words, path in by_words.items() for part in names_within(words)}
     for name, found in by_name.items():
-        if name not in signals and (path := unnamed.get(skeleton(name))):
+        if name in signals:
+            continue
+        words = name_words(name.rpartition("/")[2])
+        alike = [unnamed.get(skeleton(name)), by_part.get(words)]
+        if path := next(filter(None, [*alike, *map(by_words.get, names_within(words))]), None):
             raise UserError(
                 f"{found[0].where} names {name!r}, which is absent, and no row names {path}. "
                 "Correct the name or set encoding; if they differ, add a row for that file."

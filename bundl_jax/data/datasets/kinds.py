@@ -1,5 +1,6 @@
 """The columns of a table that say what each row is: a seizure, its start, an artifact."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
@@ -20,10 +21,17 @@ _NAMES = (
 )
 # These may hold a row's kind, or only a remark on a seizure.
 _REMARKS = ("description", "text", "name", "value", "seizure_type")
+# These hold free text.
+NOTES = ("comment", "comments", "note", "notes", "remark", "remarks")
+# Holding only yes and no, these say whether a row is a seizure. `seizure_no` numbers them.
+_FLAG = re.compile(
+    r"((is|has)_?)?(seizure|seiz|sz|ictal)\W*(_?(present|flag|label|binary))?"
+    r"([\W_]*(y/n|yes/no|0/1|1/0)\W*)?|label|class|target|y"
+)
 # These may number the rows instead.
 _COUNTERS = ("event", "seizure", "annotation", "marker", "mark")
-_YES = ("1", "1.0", "yes", "y", "true", "x")
-_NO = ("0", "0.0", "no", "n", "false")
+YES = ("1", "1.0", "yes", "y", "true", "x")
+NO = ("0", "0.0", "no", "n", "false")
 
 
 def kind_columns(table: pd.DataFrame, marks: MarkReader, taken: Sequence[str] = ()) -> list[str]:
@@ -35,10 +43,17 @@ def kind_columns(table: pd.DataFrame, marks: MarkReader, taken: Sequence[str] = 
 
     def gives_kinds(column: str) -> bool:
         cells = {cell for cell in table[column] if not is_missing(cell)}
+        if _FLAG.fullmatch(column) and cells and _is_yes_or_no(cells):
+            return True
         if column in _NAMES:
             is_counter = column in _COUNTERS and all(map(str.isdecimal, cells))
-            return bool(cells) and (_is_yes_or_no(cells) or not is_counter)
-        roles = _roles(cells if column in _REMARKS else filter(_has_letters, cells), marks)
+            return bool(cells) and (cells == {"0", "1"} or not is_counter)
+        texts = cells if column in _REMARKS else set(filter(_has_letters, cells))
+        if column == "seizure_type":
+            return bool(_roles(texts, marks) & {Role.BACKGROUND, Role.OTHER, Role.END})
+        if column not in NOTES and _mixes_seizures_with_others(texts, marks):
+            return True
+        roles = _roles(texts, marks)
         has_others = Role.BACKGROUND in roles or (Role.OTHER in roles and Role.SEIZURE in roles)
         if column in _REMARKS:
             return has_others or Role.END in roles or (Role.SEIZURE in roles and column == "value")
@@ -51,7 +66,7 @@ def remark_columns(table: pd.DataFrame, marks: MarkReader) -> list[str]:
     """Columns of free text that speak of seizures."""
     return [
         column
-        for column in table.columns.intersection([*_REMARKS, "comment", "note", "notes"])
+        for column in table.columns.intersection([*_REMARKS, *NOTES])
         if _roles(set(table[column]), marks) & {*SEIZURE_ROLES, Role.UNCLEAR}
     ]
 
@@ -74,11 +89,9 @@ class Kinds:
         self._meanings: dict[tuple[tuple[str, ...], bool], Meaning] = {}
         for column in columns:
             cells = {cell for cell in table[column] if not is_missing(cell)}
-            is_flag = "seizure" in column or column in ("label", "class")
+            is_flag = "seizure" in column or _FLAG.fullmatch(column)
             if is_flag and not self._levels.get(column) and _is_yes_or_no(cells):
-                self._levels[column] = {
-                    c: "seizure" if c.lower() in _YES else "bckg" for c in cells
-                }
+                self._levels[column] = {c: "seizure" if c.lower() in YES else "bckg" for c in cells}
 
     def text(self, row: Row) -> str:
         return " ".join(dict.fromkeys(row.text(c) for c in self.columns if row.has(c))) or "n/a"
@@ -114,9 +127,16 @@ def _roles(cells: Iterable[str], marks: MarkReader) -> set[Role]:
     return {marks.meaning([cell]).role for cell in cells}
 
 
+def _mixes_seizures_with_others(cells: set[str], marks: MarkReader) -> bool:
+    """A type such as GTCS is not enough: the other cells may then describe seizures too."""
+    seizures = {cell for cell in cells if marks.meaning([cell], True).role in SEIZURE_ROLES}
+    is_plain = (re.search("seiz|sz|ictal", cell, re.IGNORECASE) for cell in seizures)
+    return seizures != cells and any(is_plain)
+
+
 def _has_letters(cell: str) -> bool:
     return any(map(str.isalpha, cell))
 
 
 def _is_yes_or_no(cells: set[str]) -> bool:
-    return all(cell.lower() in (*_YES, *_NO) for cell in cells)
+    return all(cell.lower() in (*YES, *NO) for cell in cells)

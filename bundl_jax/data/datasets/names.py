@@ -1,4 +1,4 @@
-"""The names of raters and subjects, which people type in more than one way."""
+"""The names of raters, subjects and files, which people type in more than one way."""
 
 import itertools
 import re
@@ -34,6 +34,19 @@ def unify_names(rows: Sequence[Row], column: str, warn: Callable[[str], None]) -
         return replace(row, cells={**row.cells, column: name})
 
     return list(map(unified, rows))
+
+
+def name_words(stem: str) -> tuple[str, ...]:
+    """The words and numbers of a file's name, without an ending that only says that it is EEG."""
+    words = tuple(re.findall(r"[^\W\d_]+|\d+", match_key(stem)))
+    return words[:-1] if words[1:] and words[-1] in ("eeg", "ieeg", "psg", "raw") else words
+
+
+def names_within(words: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """The names that become `words` with more words before or after them, or with none."""
+    # night_2_marks belongs to night_2, and not to night.
+    starts = [words[:count] for count in range(1, len(words)) if not words[count].isdigit()]
+    return [*starts, *(words[first:] for first in range(len(words)))]
 
 
 def _look_alikes(names: Iterable[str], by_initials: bool) -> list[tuple[str, str]]:

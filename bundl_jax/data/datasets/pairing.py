@@ -91,6 +91,10 @@ def _pair(marks: Sequence[Mark]) -> tuple[list[Event], list[Mark]]:
     for mark in marks:
         if mark.role is Role.SEIZURE and mark.duration_s > NOMINAL_S:
             intervals.append(_interval(mark))
+            # An end that follows may be this seizure's, and not that of a start long before it.
+            if start and mark.onset_s - start.onset_s > NEAR_S:
+                alone.append(start)
+                start = None
         elif mark.role is Role.END and start and _can_pair(start, mark):
             pairs.append(Event(start.onset_s, mark.onset_s, start.confidence))
             start = None
@@ -135,8 +139,9 @@ def _continues(start: Mark, mark: Mark) -> bool:
 
 def _is_remark(mark: Mark, events: Sequence[Event]) -> bool:
     """An unclear text within a seizure hides no other, unless it may end this one much sooner."""
+    margin_s = NEAR_S if mark.meaning.is_sign else NOMINAL_S
     return any(
-        _lies_in(mark, [event], NOMINAL_S)
+        _lies_in(mark, [event], margin_s)
         and not (
             mark.meaning.names_edge
             and event.onset_s + NEAR_S < mark.onset_s < event.offset_s - NEAR_S

@@ -14,6 +14,7 @@ from bundl_jax.storage import check_format_version
 
 # Version 1 lacks the comment, and the verdicts `kept` and `artefact`.
 REVIEW_FORMAT_VERSION = 2
+TIMES = ("onset", "offset", "duration")
 REVIEWED = ("reviewed_from", "reviewed_to")
 REVIEW_COLUMNS = (*REVIEWED, "verdict", "format_version", "comment")
 # In `reviewed_to`, for a file whose length is not known.
@@ -78,7 +79,7 @@ def is_review(path: Path, table: pd.DataFrame) -> bool:
 
 
 def seizure_rows(path: Path, table: pd.DataFrame, decimal_mark: str = "") -> Iterator[Row]:
-    return rows(path, table, ("onset", "offset", "duration", "confidence", *REVIEWED), decimal_mark)
+    return rows(path, table, (*TIMES, "confidence", *REVIEWED), decimal_mark)
 
 
 def row_file(row: Row) -> str:
@@ -89,7 +90,7 @@ def row_file(row: Row) -> str:
 
 def row_event(row: Row) -> Event | None:
     """None for a row without times, which says that the file was reviewed."""
-    if not any(map(row.has, ("onset", "offset", "duration"))):
+    if not any(map(row.has, TIMES)):
         return None
     onset_s = row.seconds("onset")
     if row.has("offset") or "duration" not in row.cells:

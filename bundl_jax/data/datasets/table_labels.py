@@ -11,12 +11,10 @@ from bundl_jax.data.datasets.kinds import NO_COLUMN, Kinds, kind_columns
 from bundl_jax.data.datasets.marks import MarkReader, Reading
 from bundl_jax.data.datasets.pairing import Mark
 from bundl_jax.data.datasets.rows import Row
-from bundl_jax.data.datasets.seizure_table import REVIEW_COLUMNS, SPELLINGS, row_event
+from bundl_jax.data.datasets.seizure_table import REVIEW_COLUMNS, SPELLINGS, TIMES, row_event
 from bundl_jax.data.datasets.vocabulary import SEIZURE_ROLES, Role
 from bundl_jax.data.tables import column_name
 from bundl_jax.errors import UserError, unknown_name
-
-_TIMES = ("onset", "offset", "duration")
 
 
 def table_kinds(table: pd.DataFrame, marks: MarkReader) -> Kinds:
@@ -26,7 +24,9 @@ def table_kinds(table: pd.DataFrame, marks: MarkReader) -> Kinds:
         raise unknown_name("kind_column", chosen, [*table.columns, NO_COLUMN])
     if chosen:
         return Kinds(table, [] if chosen == NO_COLUMN else [chosen], marks)
-    return Kinds(table, kind_columns(table, marks, (*SPELLINGS, *REVIEW_COLUMNS)), marks)
+    # A reviewer's comment never changes their verdict.
+    taken = (*SPELLINGS, *(REVIEW_COLUMNS if REVIEW_COLUMNS[0] in table else ()))
+    return Kinds(table, kind_columns(table, marks, taken), marks)
 
 
 def lists_points(table: pd.DataFrame, marks: MarkReader) -> bool:
@@ -53,7 +53,7 @@ def read_rows(path: Path, found: Sequence[Row], kinds: Kinds, marks: MarkReader)
 
 
 def _mark(row: Row, kinds: Kinds, marks: MarkReader) -> Mark | None:
-    if not any(map(row.has, _TIMES)):
+    if not any(map(row.has, TIMES)):
         # It says that the file was reviewed, which is only the whole truth without a seizure.
         if kinds.meaning(row, of_seizures=True).role in (*SEIZURE_ROLES, Role.UNCLEAR):
             raise UserError(f"{row.where} says {kinds.text(row)!r} and has no onset. Fill it in.")

@@ -10,6 +10,7 @@ from bundl_jax.data.datasets.builder import CorpusBuilder, merge_events
 from bundl_jax.data.datasets.files import SIGNAL_PATTERN, Files
 from bundl_jax.data.datasets.options import ReadOptions
 from bundl_jax.data.datasets.rows import Row, rows
+from bundl_jax.data.datasets.vocabulary import SEIZURE_ROLES, Role, interpret
 from bundl_jax.data.montages import ELECTRODES, electrode_name
 from bundl_jax.data.recording import Event, Recording
 from bundl_jax.data.tables import read_table
@@ -45,7 +46,7 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
             corpus.note("Second copies of a recording, left out", str(base))
             continue
         names.add(name)
-        events, duration_s = _read_annotation(path, corpus)
+        events, duration_s, problem = _read_annotation(path, corpus)
         recording = Recording(
             name,
             name.partition("_")[0],
@@ -53,6 +54,7 @@ def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
             events,
             onset_channels=onset_channels.get(_table_key(name), ()),
             partition=_partition(path, files.root),
+            label_problem=problem,
         )
         corpus.add(recording, signal)
         partitions[recording.subject].add(recording.partition)
@@ -73,7 +75,8 @@ def _partition(path: Path, root: Path) -> str:
     return next((_PARTITIONS[name] for name in reversed(folders) if name in _PARTITIONS), "")
 
 
-def _read_annotation(path: Path, corpus: CorpusBuilder) -> tuple[tuple[Event, ...], float]:
+def _read_annotation(path: Path, corpus: CorpusBuilder) -> tuple[tuple[Event, ...], float, str]:
+    """The seizures, the recording's duration, and why the seizures are not all known."""
     text = read_text(path, warn=corpus.warn)
     if path.suffix.lower().startswith(".tse"):
         entries = list(_tse_rows(path, text))
@@ -84,18 +87,20 @@ def _read_annotation(path: Path, corpus: CorpusBuilder) -> tuple[tuple[Event, ..
         stated = re.search(r"#\s*duration\s*=\s*(\d+\.?\d*)", text)
         duration_s = float(stated[1]) if stated else math.nan
 
-    events = []
+    events, problem = [], ""
     for row in entries:
         label = row.text("label").lower()
         if label in _SEIZURES:
             times_s = row.seconds("start_time"), row.seconds("stop_time")
             events.append(Event(*times_s, row.share("confidence", default=1.0)))
+        elif interpret(label).role in (*SEIZURE_ROLES, Role.UNCLEAR):
+            problem = f"{row.where}: {label!r} is no label of TUSZ. Write 'seiz' or 'bckg'."
         elif label != "bckg":
             corpus.note(f"Rows labelled {label!r}, not read as seizures", path.name)
     # One seizure has a row for each channel, and a new row where its type changes.
     malformed = tuple(event for event in events if event.duration_s <= 0)
     proper = (event for event in events if event.duration_s > 0)
-    return merge_events(proper, touching=True) + malformed, duration_s
+    return merge_events(proper, touching=True) + malformed, duration_s, problem
 
 
 def _tse_rows(path: Path, text: str) -> Iterator[Row]:

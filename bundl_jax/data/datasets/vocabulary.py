@@ -4,6 +4,7 @@ A text is a seizure mark only if every word of it is accounted for. One that spe
 any other way is `UNCLEAR`, so that it neither becomes a label nor passes for background.
 """
 
+import difflib
 import enum
 import functools
 import re
@@ -35,6 +36,7 @@ class Meaning:
         is_clinical: It times the clinical signs, which lead or lag the EEG.
         is_bare: It says "onset" or "offset", but not of what.
         names_edge: It holds a word for a start or an end, understood or not.
+        is_sign: It names what may go with a seizure, such as an aura or tonic posturing.
         number: The seizure's, as in "sz #2 onset"; "" if it has none.
         signature: The initials or name of whoever wrote it.
         channel: The channel that MNE appends as `@@T3`.
@@ -44,6 +46,7 @@ class Meaning:
     is_clinical: bool = False
     is_bare: bool = False
     names_edge: bool = False
+    is_sign: bool = False
     number: str = ""
     signature: str = ""
     channel: str = ""
@@ -55,12 +58,12 @@ def _words(text: str) -> frozenset[str]:
 
 _SEIZURE = _words(
     "seizure seizures sz szs seiz ictal ictus epilepticus ncse gtc gtcs fbtc fbtcs "
-    "fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
+    "fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz esz ecsz"
 )
 _START = _words("start starts started starting onset onsets ons begin begins began beginning on")
 _END = _words(
     "end ends ended ending offset offsets stop stops stopped over off finish finished finishes "
-    "ceased ceases resolved resolves terminated terminates termination"
+    "ceased ceases resolved resolves terminated terminates termination cessation"
 )
 # These name a seizure wherever they stand alone; the broad ones only in a table of seizures.
 _TYPES = _words(
@@ -73,7 +76,8 @@ _DESCRIPTIONS = _words(
     "number definite confirmed typical atypical habitual brief simple complex secondary "
     "secondarily aware impaired awareness motor nonmotor convulsive nonconvulsive neonatal left "
     "right bilateral temporal frontal parietal occipital central hemisphere lobe mesial "
-    "activity pattern episode period mark marker time"
+    "activity pattern episode period mark marker time reviewed verified generalization "
+    "generalisation"
 )
 _KNOWN = _SEIZURE | _START | _END | _TYPES | _BROAD_TYPES | _DESCRIPTIONS
 _DOUBTS = _words(
@@ -81,13 +85,22 @@ _DOUBTS = _words(
     "suspected suspect suspicious susp uncertain unclear unsure doubtful equivocal like not non "
     "nil neg false fp rejected deleted del removed ignore test risk free vs or if pre post "
     "before after prior zone soz button btn pb push alarm log med meds medication hx rx "
-    "artifact artefact art prediction warning"
+    "artifact artefact art prediction warning none absent mimic candidate nes unconfirmed unknown "
+    "missed"
+)
+# Other words than these make "fit" or "status" something else.
+_SLANG = _words("cps sps tcs fas ese ueo eec fit fits status spell spells")
+_SIGNS = re.compile(
+    r"\b(a?tonic|(myo)?clonic|spasms?|absences?(?! of)|hypermotor|automatisms?|auras?|epileptic"
+    r"|(typical|habitual) (event|episode|attack))\b"
 )
 _DETECTOR = re.compile(r"\b(detect\w*|auto|automatic|automated|algorithm|persyst|probability)\b")
-_NO_SEIZURE = re.compile(
-    r"\b((no|non|not|not a|not an|without) ?((eeg|electrographic) )?(seizures?|szs?|seiz|ictal)"
-    r"|(seizure|sz) ?free|(inter|pre|post|peri) ?ictal|(pre|post) ?(seizure|sz)"
+_DENIAL = (
+    r"(no|non|not|not a|not an|without) ?((eeg|electrographic) )?(seizures?|szs?|seiz|ictal)"
     r"|(psychogenic|pseudo|non ?epileptic)( non ?epileptic)?( ?seizures?)?|pnes|nesz"
+)
+_NO_SEIZURE = re.compile(
+    rf"\b({_DENIAL}|(seizure|sz) ?free|(inter|pre|post|peri) ?ictal|(pre|post) ?(seizure|sz)"
     r"|bckg|bkg|background|baseline|normal|art[ie]facts?|artf)\b"
 )
 _OTHER = _words(
@@ -100,7 +113,8 @@ _OTHER_DETAILS = _words("open closed stage eeg activity period segment line disc
 _SEIZURE_LIKE = re.compile(
     r"seiz|siez|sezur|seisur|ictal|convuls|electrographic|tonic ?clonic|[gp]\w+ mal\b|anfall"
     r"|aanval|\bcris(e|es|i|is)\b|napad|nobet|kohtaus|приступ|судорог|发作|發作|発作|발작"
-    r"|\b(eeg|clinical|definite) (onset|offset)|\bszrs?\b"
+    r"|anfald|krampf|zachvat|\broham|\bcriz[ae]|kejang|κριση|تشنج|פרכוס|癫痫|癲癇|けいれん|痙攣|경련"
+    r"|\b(eeg|clinical|definite) (onset|offset)|\b(szrs?|(eeg|gtc|clin|sub|subclin|[lr])szs?)\b"
 )
 # BrainVision's marker type, as MNE prefixes it, and MNE's own prefix for time to reject.
 _PREFIX = re.compile(r"^((comment|stimulus|response|marker|event|note)\s*/|bad[_ ])", re.IGNORECASE)
@@ -111,6 +125,8 @@ _NAME = re.compile(
 _INITIALS = re.compile(
     r"(?:[-\u2013\u2014(\[/,;:_~]\s*((?:[^\W\d_]\.?){1,3})|\s((?:[A-Z]\.?){1,3}|[a-z]{2}))[\s)\]]*$"
 )
+_SURNAME = re.compile(r"[-\u2013\u2014(\[/,;:]\s*((?:[A-Z]\. ?){1,2}[^\W\d_]{2,})[\s)\]]*$")
+_STAMP = re.compile(r"\b\d+([-/.])\d\d?\1\d+\b|\b\d\d?:\d\d(:\d\d(\.\d+)?)?\b")
 _LEADING_INITIALS = re.compile(r"^[(\[]?((?:[A-Z]\.?){2,3})\s*[-:)\]]\s")
 _REMARK = re.compile(r"\s[-\u2013\u2014]|[:;,(\[]")
 _CONTACT = re.compile(r"[a-z]{1,4}\d+|\d+(st|nd|rd|th)?|[fcpo]z")
@@ -135,8 +151,8 @@ def interpret(text: str, of_seizures: bool = False) -> Meaning:
     phrase = " ".join(words)
     names_edge = not (_START | _END).isdisjoint(words)
     rest, denials = _NO_SEIZURE.subn(" ", phrase)
-    is_seizure_like = bool(_SEIZURE_LIKE.search(rest)) or not _SEIZURE.isdisjoint(rest.split())
-    is_doubtful = "?" in plain or not _DOUBTS.isdisjoint(words)
+    is_seizure_like = bool(_SEIZURE_LIKE.search(rest)) or any(map(_means_seizure, rest.split()))
+    is_doubtful = bool(re.search(r"\?|= ?0$", plain)) or not _DOUBTS.isdisjoint(words)
 
     if denials:
         head = _REMARK.split(plain)[0]
@@ -145,24 +161,51 @@ def interpret(text: str, of_seizures: bool = False) -> Meaning:
         # "artifact?" denies nothing for sure, and "no seizure end" only the end.
         is_sure = "?" not in plain and not (names_edge and phrase.startswith(("no ", "not ")))
         speaks_of_seizures = is_seizure_like or (not is_sure and _SEIZURE_LIKE.search(phrase))
-        role = Role.BACKGROUND if is_sure else Role.UNKNOWN
+        role = Role.BACKGROUND if is_sure and not _in_passing(plain, phrase, rest) else Role.UNKNOWN
         return Meaning(Role.UNCLEAR if speaks_of_seizures else role, names_edge=names_edge)
     if is_seizure_like and _DETECTOR.search(phrase):
         return Meaning(Role.DETECTION)
     if not is_doubtful and (mark := _as_mark(plain, channel, of_seizures)):
         return mark
     known = set(words) - _DOUBTS
-    if is_seizure_like or (known & (_TYPES | {"onset", "offset"}) and known <= _KNOWN):
+    hints = known & (_TYPES | _SLANG | {"onset", "offset"})
+    if is_seizure_like or (hints and known <= _KNOWN | _SLANG | {"clin"}):
         return Meaning(Role.UNCLEAR, names_edge=names_edge)
+    if _SIGNS.search(phrase) and not known & _OTHER:
+        return Meaning(Role.UNCLEAR, is_sign=True)
     is_other = known & _OTHER and all(w in _OTHER | _OTHER_DETAILS | _START | _END for w in words)
     return Meaning(Role.OTHER if is_other else Role.UNKNOWN)
 
 
+def denies_seizure(text: str) -> bool:
+    """Whether a remark says that its row is no seizure, which "normal" or "postictal" do not."""
+    phrase = " ".join(_split(text))
+    verdict = r"(\w+ )?art[ie]facts?|rejected|deleted|excluded|false (positive|alarm|detection)"
+    return bool(re.match(rf"({_DENIAL})\b|({verdict})$", phrase))
+
+
+def _means_seizure(word: str) -> bool:
+    """Also with a slip of the keyboard."""
+    may_be_slip = word[0] == "s" and 6 <= len(word) <= 9 and "z" in word
+    is_slip = may_be_slip and difflib.SequenceMatcher(None, word, "seizure").ratio() > 0.75
+    return is_slip or word in _SEIZURE
+
+
+def _in_passing(plain: str, phrase: str, rest: str) -> bool:
+    """Whether "artifact" or "background" is only part of a description, perhaps of a seizure."""
+    if re.search(rf"\b({_DENIAL}|free)\b|^art[ie]fact", phrase):
+        return False
+    expected = _OTHER | _OTHER_DETAILS | _START | _END
+    others = [word for word in rest.split() if word not in expected and not word.isdecimal()]
+    return len(others) > (0 if re.search("[,;]", plain) else 1)
+
+
 def _as_mark(plain: str, channel: str, of_seizures: bool) -> Meaning | None:
-    signature = ""
-    if signed := _NAME.search(plain) or _INITIALS.search(plain) or _LEADING_INITIALS.search(plain):
+    signature, plain = "", _STAMP.sub("", plain).strip()
+    signatures = (_NAME, _SURNAME, _INITIALS, _LEADING_INITIALS)
+    if signed := next(filter(None, (pattern.search(plain) for pattern in signatures)), None):
         name = signed[signed.lastindex or 0]
-        if _KNOWN.isdisjoint(_split(name.replace(".", ""))):
+        if _KNOWN.isdisjoint(word for word in _split(name.replace(".", "")) if word != "a"):
             plain = plain[: signed.start()] + plain[signed.end() :]
             signature = re.sub(r"\W", "", name).casefold()
     words = _split(plain)

@@ -35,7 +35,7 @@ class OpenFile:
 
     Attributes:
         read: The microvolts of some channels, from one sample up to another.
-        missing_annotations: The name of its file of annotations, if that is absent.
+        annotation_problem: Why its annotations are unknown. The samples can be read even so.
         bad: The channels that the file itself marks bad.
         not_eeg: Channels that the file declares to be something else, with what they are.
         unknown_units: Channels in a unit that is no known voltage, which is taken for microvolts.
@@ -49,7 +49,7 @@ class OpenFile:
     read: ReadChannels
     start: datetime | None = None
     annotations: Sequence[Annotation] = ()
-    missing_annotations: str = ""
+    annotation_problem: str = ""
     bad: Sequence[int] = ()
     not_eeg: Mapping[int, str] = field(default_factory=dict)
     unknown_units: Mapping[int, str] = field(default_factory=dict)
@@ -130,6 +130,13 @@ def named_companion(path: Path, named: str, *suffixes: str) -> Path | None:
 
 def missing_companion(path: Path, name: str) -> UserError:
     return UserError(f"{path} needs the file {name}, which is not beside it. Put it there.")
+
+
+def missing_annotations(path: Path, name: str) -> str:
+    return (
+        f"{path} has its annotations in {name}, which is not beside it. "
+        "Put it there, or list the seizures in a table."
+    )
 
 
 def truncated(path: Path, held_s: float | None, promised_s: float) -> UserError:

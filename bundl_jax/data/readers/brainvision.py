@@ -1,5 +1,6 @@
 """BrainVision: a `.vhdr` header, which names a file of samples and a `.vmrk` file of markers."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -70,14 +71,18 @@ def open_file(path: Path) -> base.OpenFile:
     warnings = []
     if common["dataformat"] == "BINARY":
         warnings += base.leftover_warnings(data, len(labels) * _SAMPLE_BYTES[raw.orig_format])
-    markers = marker_file(path)
-    start, annotations, joints_s = _read_markers(markers, sfreq) if markers else (None, [], [])
+    markers, named = marker_file(path), common.get("markerfile", "")
+    problem = base.missing_annotations(path, named) if named and not markers else ""
+    try:
+        start, annotations, joints_s = _read_markers(markers, sfreq) if markers else (None, [], [])
+    except UserError as error:
+        start, annotations, joints_s, problem = None, [], [], str(error)
     return base.from_raw(
         raw,
         labels=tuple(labels),
         start=start,
         annotations=annotations,
-        missing_annotations="" if markers else common.get("markerfile", ""),
+        annotation_problem=problem,
         not_eeg={i: f"is in {unit}" for i, unit in unknown_units.items()},
         unknown_units=unknown_units,
         joints_s=joints_s,
@@ -95,10 +100,14 @@ def _read_markers(
     """The recording's start, its annotations, and where later segments begin."""
     start, annotations, joints_s = None, [], []
     sections = base.read_sections(path)
-    if sections[""] and len(sections) == 1:
+    if not sections.keys() & {"marker infos", "common infos"}:
         raise UserError(f"{path} is not a BrainVision marker file: it has no [Marker Infos].")
-    for line in sections.get("marker infos", []):
-        kind, text, position, size, _, date, *_ = f"{line.partition('=')[2]},,,,,".split(",")
+    # A marker that was typed in at the end of the file may stand under another heading.
+    others = (line for name in sections if name != "marker infos" for line in sections[name])
+    strays = [line for line in others if re.match(r"Mk\d+\s*=", line)]
+    for line in [*sections.get("marker infos", []), *strays]:
+        cells = f"{line.partition('=')[2]},,,,,".split(",")
+        kind, text, position, size, _, date, *_ = map(str.strip, cells)
         try:
             onset_s, duration_s = (float(position) - 1) / sfreq, float(size or 0) / sfreq
         except ValueError:

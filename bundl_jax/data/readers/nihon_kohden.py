@@ -66,7 +66,7 @@ def open_file(path: Path) -> base.OpenFile:
             for onset_s, duration_s, text in file.annotations
             if text not in ("BAD boundary", "EDGE boundary")
         ],
-        missing_annotations="" if log else f"{path.stem}.LOG",
+        annotation_problem="" if log else base.missing_annotations(path, f"{path.stem}.LOG"),
         # MNE's own types go by letters in the label, so that FZ and CZ are not EEG.
         not_eeg={
             i: "is not EEG" for i, label in enumerate(file.labels) if re.match(r"DC\d|\$", label)

@@ -47,11 +47,16 @@ def open_file(path: Path) -> base.OpenFile:
     raw.filenames = [data]
     patient = base.key_values(sections.get("patient", []))
     start = f"{patient.get('testdate')} {patient.get('testtime', '').partition('.')[0]}"
+    try:
+        comments, problem = [_comment(path, line) for line in sections.get("comments", [])], ""
+    except UserError as error:
+        comments, problem = [], str(error)
     return base.from_raw(
         raw,
         labels=labels,
         start=base.parse_start(start, *(f"{date} %H:%M:%S" for date in _DATES)),
-        annotations=[_comment(path, line) for line in sections.get("comments", [])],
+        annotations=comments,
+        annotation_problem=problem,
         joints_s=_joints_s(sections.get("sampletimes", []), raw.info["sfreq"]),
         warnings=base.leftover_warnings(data, len(labels) * (4 if info["datatype"] == "7" else 2)),
     )

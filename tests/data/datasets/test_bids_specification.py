@@ -71,11 +71,21 @@ def test_ways_to_give_one_seizure(tmp_path, files):
         ({f"{OWN}_events.tsv": HEADER + "10,0,sz"}, "no end mark"),
         ({f"{OWN}_events.tsv": HEADER + "10,5,sz?"}, "not understood"),
         ({f"{OWN}_events.tsv": HEADER + "1,1,tone", f"{OWN}_eeg.edf": [(9, 5, "sz")]}, "has none"),
+        ({f"{OWN}_annotations.tsv": HEADER + "10,10,seizure"}, "was not read"),
+        ({"seizures.tsv": f"file,onset,offset|{NAME}_eeg.edf,10,20"}, "the table option"),
     ],
 )
 def test_a_recording_in_doubt_is_not_seizure_free(tmp_path, files, cause):
     corpus = read(tmp_path, files)
     assert not corpus.recordings[0].is_labelled and warned(corpus, f"{NAME} is left out", cause)
+
+
+def test_a_seizure_in_an_unusual_column_is_refused_until_that_is_named(tmp_path):
+    files = {f"{OWN}_events.tsv": "onset,duration,trial_type,finding|10,10,note,seizure"}
+    with pytest.raises(UserError, match=r"'seizure' under 'finding'.*kind_column"):
+        read(tmp_path, files)
+    assert seizures(read(tmp_path, files, kind_column="finding")) == {NAME: [(10, 20)]}
+    assert seizures(read(tmp_path, files, kind_column="trial_type")) == {NAME: []}
 
 
 def test_an_ictal_task_says_what_a_bare_onset_is_and_that_there_is_a_seizure(tmp_path):

@@ -57,6 +57,14 @@ def workbook(*rows):
         "file,onset,offset,label|rec,10,,seizure start|rec,,20,seizure end",
         "file,onset,offset,event,vigilance,description|rec,10,20,7,sleep,head turns left",
         "file,onset,offset,seizure type|rec,10,20,IIb",
+        "file,onset,offset,Seizure (Y/N)|rec,10,20,Y|rec,30,40,N",
+        "file,onset,offset,has_seizure|rec,10,20,1|rec,30,40,0",
+        "file,onset,offset,sz|rec,10,20,yes|rec,30,40,no",
+        "file,onset,offset,target|rec,10,20,1|rec,30,40,0",
+        "file,onset,offset,comment|rec,10,20,seizure|rec,30,40,artifact",
+        "file,event,seizure_no,onset,offset|rec,1,0,10,20",
+        "file,onset,offset,description|rec,10,20,rhythmic theta with background attenuation",
+        "file,onset,offset,mri,notes,confirmed|rec,10,20,normal,artifact hides the onset,yes",
     ],
 )
 def test_columns_that_give_a_rows_kind(read, table):
@@ -87,6 +95,57 @@ def test_a_row_of_unknown_kind_is_refused_and_each_named_option_settles_it(read)
 def test_rows_that_may_hide_a_seizure_are_refused(read, rows, message):
     with pytest.raises(UserError, match=message):
         read(f"file,onset,offset,label|{rows}")
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second"),
+    [
+        ("finding", "seizure", "headache"),
+        ("seizure type", "focal", "headache|rec,50,51,spike"),
+        ("notes", "", "movement artifact"),
+        ("comment", "", "not a seizure"),
+        ("status", "accepted", "rejected"),
+        ("confirmed", "1", "0"),
+        ("exclude", "", "x"),
+        ("verdict", "yes", "no"),
+    ],
+)
+def test_a_row_that_another_column_calls_no_seizure_is_refused(read, column, first, second):
+    table = f"file,onset,offset,{column}|rec,10,20,{first}|rec,30,40,{second}"
+    with pytest.raises(UserError, match=r"row 3.*kind_column to 'none'"):
+        read(table)
+    assert seizures(read(table, kind_column="none"))["rec"][:2] == [(10, 20), (30, 40)]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("file,onset,offset,onset 2,offset 2|rec,10,20,30,40", "further times under 'onset_2'"),
+        ("file,start,end,sz2_start,sz2_end|rec,10,20,30,40", "further times"),
+        ("file,onset,offset,notes|rec,n/a,n/a,seizure", "has no onset"),
+        ("file,onset,offset|rec.trc,10,20", r"no row names .*rec.edf"),
+        ("file,onset,offset|rec_export,10,20", r"no row names .*rec.edf"),
+    ],
+)
+def test_a_seizure_that_would_be_passed_over_is_refused(read, table, message):
+    with pytest.raises(UserError, match=message):
+        read(table)
+
+
+def test_a_row_that_is_struck_through_is_refused(read):
+    book = workbook(["file", "onset", "offset"], ["rec", 10, 20], ["rec", 30, 40])
+    book.active["B3"].font = openpyxl.styles.Font(strike=True)
+    with pytest.raises(UserError, match="cell B3 is struck through"):
+        read(book)
+
+
+def test_what_a_signal_file_says_against_the_table_is_reported(read, tmp_path):
+    marks = [(12, 10, "Seizure"), (900, 10, "Seizure")]
+    write_signal(tmp_path / "rec.edf", marks, start=NOON.replace(hour=0, minute=5))
+    corpus = read("file,onset,offset|rec,10,20")
+    assert seizures(corpus) == ONE and warned(corpus, "the table lacks", "(1): rec at 900 s")
+    assert not warned(corpus, "times of day")
+    assert warned(read("file,onset,offset|rec,0:20:00,0:20:10"), "times of day")
 
 
 @pytest.mark.parametrize("table", ["file,onset,label|rec,9,sz onset", "file,onset,offset|rec,9,9"])
@@ -235,6 +294,41 @@ def test_a_text_file_that_marks_a_seizure_keeps_its_recording_from_being_seizure
         (tmp_path / f"{name}_notes.txt").write_text(f"# onset, duration, description\n{text}")
     marked, other = read_corpus(tmp_path).recordings
     assert "a_notes.txt" in marked.label_problem and other.is_labelled
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "is_marked"),
+    [
+        ("rec.csv", "start,end\n10,20", True),
+        ("rec_seizures.txt", "10 20", True),
+        ("rec.edf.seizures", "\0\1", True),
+        ("rec.json", '[{"onset": 10, "duration": 10, "label": "seizure"}]', True),
+        ("rec.xml", '<Event Type="Seizure" Start="10"/>', True),
+        ("rec.lay", "[FileInfo]\nFileType=EDF\n[Comments]\n10,10,0,100,Seizure", True),
+        ("site_b.csv", "EEG,Start (min),End (min)\nrec.edf,1,2", True),
+        ("seizures.txt", "rec\t10\t20", True),
+        ("rec.json", '{"rate": 256, "seizures": []}', False),
+        ("rec.csv", "seizure_start,seizure_end", False),
+        ("rec_artifacts.csv", "start,end\n10,20", False),
+        ("rec_stages.csv", "onset,duration,stage\n0,30,Wake", False),
+        ("patients.csv", "file,age,diagnosis\nrec,34,focal seizures", False),
+        ("seizure_counts.csv", "file,n\nrec,0", False),
+    ],
+)
+def test_labels_in_a_file_that_is_not_read(read, tmp_path, name, content, is_marked):
+    write_signal(tmp_path / "other.edf")
+    (tmp_path / name).write_text(content)
+    other, rec = read("file,onset,offset|other,10,20").recordings
+    assert other.events and (name in rec.label_problem) == is_marked != rec.is_labelled
+    chosen = read_corpus(tmp_path, options=ReadOptions(table="marks.csv"))
+    assert chosen.recordings[1].is_labelled != (is_marked and name.startswith("rec"))
+
+
+@pytest.mark.parametrize("name", ["rec.fif", "rec-annot.fif"])
+def test_seizures_that_mne_saved_beside_an_edf_file(read, tmp_path, name):
+    raw = formats.make_raw(formats.make_eeg(), [(1, 2, "Seizure")])
+    (raw.annotations if "annot" in name else raw).save(tmp_path / name, verbose="error")
+    assert name in read(None).recordings[0].label_problem
 
 
 def test_the_markers_of_other_formats_and_a_marker_file_that_is_missing(tmp_path):

@@ -15,7 +15,8 @@ TEXTS = {
         "Seizure|sz|SEIZ|Sz #3|sz_foc_ia_m_automatisms|sz_gen_m_tonicClonic|fnsz|GTCS|ictal|"
         "EEG seizure|Seizure (AB)|seizure -xy|Seizure A.B.|Seizure_AB|Seizure@@EEG T3-Ref|"
         "Comment/Seizure|BAD_seizure|focal onset seizure|subclinical seizure|seizure left temporal|"
-        "Seizure no. 2|Seizure by Dr. Ek|non-convulsive status epilepticus|@Seizure|Seizure T3 T5"
+        "Seizure no. 2|Seizure by Dr. Ek|non-convulsive status epilepticus|@Seizure|Seizure T3 T5|"
+        "ESz|Seizure - A. Berg|Seizure (jd 2021-03-04)|sz-foc-ia"
     ),
     Role.START: (
         "sz onset|seizure_begin|SEIZURE#2 STARTS -XY|eeg sz start|SeizureOnset|SZSTART|sz on|"
@@ -29,17 +30,23 @@ TEXTS = {
     ),
     Role.BACKGROUND: (
         "bckg|no seizure|No seizures seen|non-seizure|seizure_free|seizure-free|interictal|"
-        "Post-ictal slowing|preictal|artifact|not a seizure|psychogenic seizure|nonseizure"
+        "Post-ictal slowing|preictal|artifact|not a seizure|psychogenic seizure|nonseizure|"
+        "eye blink artifact|artifact from the ventilator"
     ),
     Role.UNCLEAR: (
         "possible seizure|Seizure?|sz??|seizure-like|sz_like|Seizure (rejected)|Seizure - no|"
         "seizure button|seizure onset zone|SZ EVENT # (PB SZ)|Anfall|début de crise|приступ|"
         "convulsion|tonic-clonic|seizure vs artifact|no seizure end|mother reports seizure|"
-        "seizure start and end|Patient had a seizure yesterday|?onset|SZ MED|siezure"
+        "seizure start and end|Patient had a seizure yesterday|?onset|SZ MED|siezure|"
+        "seziure|sizure|EEGsz|CPS|epileptic fit|infantile spasms|aura|absence 3Hz|záchvat|癫痫|"
+        "sz_none|sz_mimic|Seizure=0|Seizure end: unknown"
     ),
     Role.DETECTION: "Seizure detected|@SeizureDetected(P12)|Seizure (auto)|Persyst seizure",
     Role.OTHER: "Eyes closed|spike|Sleep stage N2|photic start",
-    Role.UNKNOWN: "Recording starts|EEG start|end|size check|Montage change|S  1|focal|",
+    Role.UNKNOWN: (
+        "Recording starts|EEG start|end|size check|Montage change|S  1|focal||cap fit|Tomasz|"
+        "absence of alpha|tonic EMG|squeeze|sneeze|head turns, muscle artifact|battery status"
+    ),
 }
 
 
@@ -70,6 +77,8 @@ def read(*marks, **options):
         [(8, "clinical onset"), (10, "EEG onset"), (20, "EEG offset"), (25, "clinical sz end")],
         [(10, "EEG onset"), (14, "clinical onset"), (20, "sz end")],
         [(10, "clinical onset"), (20, "sz end")],
+        [(2, "aura"), (10, 10, "Seizure"), (24, "clonic jerks of the arm")],
+        [(10, "sz start 09:59:55"), (20, "sz end 10:00:05")],
         [(10, "sz onset"), (15, "sz"), (16, "seizure spreads?"), (20, "sz end")],
         [(10, 10, "Seizure"), (50, 5, "Seizure detected"), (70, "no seizure")],
     ],
@@ -91,6 +100,8 @@ def test_two_peoples_marks_are_paired_apart():
         ([(10, "sz start"), (50, "sz start"), (60, "sz end")], "at 10 s has no duration"),
         ([(10, 5, "Seizure"), (300, "sz end")], "no mark starts"),
         ([(10, "sz 1 start"), (900, "sz 2 end")], "no end mark"),
+        ([(10, "sz start"), (500, 20, "Seizure"), (520, "sz end")], "at 10 s has no duration"),
+        ([(10, 10, "Seizure"), (900, "tonic posturing")], "not understood"),
         ([(10, "onset"), (20, "offset")], "not understood"),
         ([(10, 10, "Seizure"), (25, "possible seizure")], "'possible seizure' at 25 s"),
         ([(10, "sz start"), (400, "sz ends?"), (900, "sz end")], "not understood"),

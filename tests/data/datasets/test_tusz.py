@@ -65,3 +65,8 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, content):
     (tmp_path / f"{NAME}.tse").write_text(content)
     with pytest.raises(UserError, match=NAME):
         read_corpus(tmp_path)
+
+
+def test_a_seizure_under_another_label_is_not_background(tmp_path):
+    (tmp_path / f"{NAME}.csv_bi").write_text(HEADER + "TERM,1,5,seizure,1\n")
+    assert "'seizure' is no label of TUSZ" in read_corpus(tmp_path).recordings[0].label_problem
