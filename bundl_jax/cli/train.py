@@ -10,9 +10,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from absl import flags
 from rich.console import Console
 
+from bundl_jax.cli.flag_files import with_flagfiles
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.summary import summary_table
@@ -29,7 +29,7 @@ from bundl_jax.workdir import Workdir, is_copilot
 
 def main(argv: Sequence[str], prog: str = "bundl train") -> None:
     """It parses its own arguments, since every config field is one."""
-    args, rest = _parser(prog).parse_known_args(_with_flagfiles(argv))
+    args, rest = _parser(prog).parse_known_args(with_flagfiles(argv))
     keep_freed_memory()
     fields = load_fields(args.config, _overrides(rest))
     path, variant = find_config(args.config)
@@ -84,14 +84,6 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     several.add_argument("--num_processes", type=int)
     several.add_argument("--process_id", type=int)
     return parser
-
-
-def _with_flagfiles(argv: Sequence[str]) -> list[str]:
-    try:
-        lines = flags.FlagValues().read_flags_from_files(list(argv))
-    except (flags.Error, UnicodeError) as error:
-        raise UserError(f"Cannot read the --flagfile: {error}") from None
-    return [line.removeprefix("\ufeff") for line in lines]
 
 
 def _overrides(arguments: list[str]) -> list[tuple[str, str]]:

@@ -112,6 +112,8 @@ def read_corpus(
         its signals, a recording has no `source`, and a `duration_s` of NaN unless the annotations
         give one. `Corpus.name` is the dataset's.
     """
+    if options.decimal_mark not in ("", ".", ","):
+        raise UserError(f"decimal_mark is {options.decimal_mark!r}. Use '.' or ','.")
     root = recording_of(Path(root).expanduser())
     published_at = look_up("dataset", dataset, DATASETS).published_at if dataset else ""
     hint = f" The corpus is published at {published_at}" if published_at else ""

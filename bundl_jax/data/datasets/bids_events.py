@@ -42,6 +42,8 @@ class EventsFile:
         """Sorted, with the `instants`; a `UserError` if any other row is left unresolved."""
         if others := [mark for mark in self.reading.unresolved if mark not in self.instants]:
             raise UserError(explain(self.path, others))
+        if self.reading.problem and not self.reading.unresolved:
+            raise UserError(self.reading.problem)
         points = [Event(mark.onset_s, mark.onset_s, mark.confidence) for mark in self.instants]
         return tuple(sorted([*self.reading.events, *points], key=lambda event: event.onset_s))
 
@@ -78,9 +80,9 @@ def read_events_file(
     kinds = Kinds(table, columns, marks, levels)
     unread = [] if chosen else [c for c in table if c not in (*columns, *_NUMBERS, "channels")]
 
-    found_marks, instants, channels = [], [], []
+    found_marks, instants, channels, unknown = [], [], [], []
     duration_s, has_background = None, False
-    for row in rows(path, table, _NUMBERS):
+    for row in rows(path, table, _NUMBERS, marks.options.decimal_mark):
         duration_s = _recording_duration_s(row, duration_s)
         # BIDS lets a trial type be anything, so only other columns must hold known kinds.
         if not columns:
@@ -102,11 +104,30 @@ def read_events_file(
             marks.unmatched[text] += 1
             if meaning.role is Role.UNKNOWN:
                 _refuse_seizure_in(unread, row, marks)
+                unknown.append(row)
     reading = marks.read(path, found_marks)
+    if unknown and not reading.problem:
+        damaged = sidecars.damaged(path, "events.json")
+        reading = replace(reading, problem=_untold_kind(unknown, len(table), kinds, damaged))
     electrodes = (electrode_name(label) or label for label in channels if label.lower() != "all")
     reading = replace(reading, channels=tuple(dict.fromkeys([*electrodes, *reading.channels])))
     unended = tuple(mark for mark in instants if mark in reading.unresolved)
     return EventsFile(path, reading, duration_s, has_background, unended)
+
+
+def _untold_kind(unknown: Sequence[Row], n_rows: int, kinds: Kinds, damaged: Sequence[Path]) -> str:
+    """Why one of the rows of an unknown kind may be a seizure; "" if nothing suggests it."""
+    if damaged:
+        return f"{damaged[0]} may say what {unknown[0].where} is, but cannot be read. Correct it."
+    blank = [row for row in unknown if not any(map(row.has, (*kinds.columns, "value")))]
+    lasting = [row for row in blank if row.has("duration") and row.seconds("duration")]
+    # BIDS lets an event have no type, but SzCORE does not.
+    if lasting and ("eventtype" in kinds.columns or len(blank) == n_rows):
+        return (
+            f"{lasting[0].where} has no type. Fill it in, or set kind_column to {NO_COLUMN!r} if "
+            "every row is a seizure."
+        )
+    return ""
 
 
 def _refuse_seizure_in(unread: Sequence[str], row: Row, marks: MarkReader) -> None:

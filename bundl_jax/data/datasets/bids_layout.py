@@ -1,5 +1,6 @@
 """Which files of a BIDS tree belong to which recording, by the inheritance principle."""
 
+import json
 import os
 import re
 from collections import defaultdict
@@ -9,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from bundl_jax.data.datasets.files import Files
+from bundl_jax.data.text import read_text
 from bundl_jax.errors import UserError
-from bundl_jax.storage import read_json
 
 _DATATYPES = ("eeg", "ieeg")
 # Events in these folders are timed by another instrument.
@@ -37,6 +38,7 @@ class Sidecars:
 
     def __init__(self) -> None:
         self._listings: dict[Path, dict[str, list[Path]]] = {}
+        self._damaged: set[Path] = set()
 
     def table(self, path: Path, ending: str) -> Path | None:
         """Of the tables such as `channels.tsv` that apply to `path`, only the nearest counts."""
@@ -55,12 +57,18 @@ class Sidecars:
         for level in reversed(list(self._levels(path, ending))):
             for sidecar in level:
                 try:
-                    content = read_json(sidecar)
-                except UserError as error:
-                    warn(f"{error}. It was passed over.")
+                    content = json.loads(read_text(sidecar, warn=warn))
+                except (OSError, UserError, ValueError) as error:
+                    warn(f"Cannot read {sidecar}: {str(error).rstrip('.')}. It was passed over.")
+                    self._damaged.add(sidecar)
                     continue
                 merged |= content if isinstance(content, dict) else {}
         return merged
+
+    def damaged(self, path: Path, ending: str) -> list[Path]:
+        """Those that `fields` had to pass over."""
+        levels = self._levels(path, ending)
+        return [sidecar for level in levels for sidecar in level if sidecar in self._damaged]
 
     def _levels(self, path: Path, ending: str) -> Iterator[list[Path]]:
         """The files that apply, folder by folder upwards; in each, the most specific comes last."""

@@ -48,8 +48,6 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, options: ReadOptions, corpus: CorpusBuilder) -> None:
-    if options.decimal_mark not in ("", ".", ","):
-        raise UserError(f"decimal_mark is {options.decimal_mark!r}. Use '.' or ','.")
     for sentence in files.unreadable:
         corpus.warn(sentence)
     marks = MarkReader(options)

@@ -18,6 +18,8 @@ _NAMES = (
     *("eventtype", "event_type", "trial_type", "label", "labels", "event_label", "type", "kind"),
     *("class", "classification", "category", "event", "event_name", "annotation"),
     *("annotation_type", "marker", "mark", "tag", "seizure", "is_seizure"),
+    *("label_id", "label_name", "class_id", "class_name", "class_label", "event_class"),
+    *("event_code", "event_kind", "typ", "tipo"),
 )
 # These may hold a row's kind, or only a remark on a seizure.
 _REMARKS = ("description", "text", "name", "value", "seizure_type")
@@ -26,7 +28,7 @@ NOTES = ("comment", "comments", "note", "notes", "remark", "remarks")
 # Holding only yes and no, these say whether a row is a seizure. `seizure_no` numbers them.
 _FLAG = re.compile(
     r"((is|has)_?)?(seizure|seiz|sz|ictal)\W*(_?(present|flag|label|binary))?"
-    r"([\W_]*(y/n|yes/no|0/1|1/0)\W*)?|label|class|target|y"
+    r"([\W_]*(y/n|yes/no|0/1|1/0)\W*)?|(class_)?label|class|(label|class)_id|target|y"
 )
 # These may number the rows instead.
 _COUNTERS = ("event", "seizure", "annotation", "marker", "mark")

@@ -12,6 +12,7 @@ from bundl_jax.data.datasets.vocabulary import (
     SEIZURE_ROLES,
     Meaning,
     Role,
+    as_detection,
     interpret,
     split_channel,
 )
@@ -55,7 +56,8 @@ class MarkReader:
     """Turns marks into events, and keeps count of the texts that did and did not match.
 
     Args:
-        keep_vocabulary: Patterns add to the built-in vocabulary, instead of replacing it.
+        keep_vocabulary: For a detector's output. Patterns add to the built-in vocabulary instead
+            of replacing it, and detections count.
     """
 
     def __init__(self, options: ReadOptions, keep_vocabulary: bool = False) -> None:
@@ -126,6 +128,8 @@ class MarkReader:
 
     def _meaning(self, text: str, of_seizures: bool) -> Meaning:
         usual = interpret(text.strip(), of_seizures)
+        if usual.role is Role.DETECTION and self._keep_vocabulary:
+            usual = as_detection(text)
         channel = split_channel(text)[1]
         # The default patterns let any punctuation pass, but "Seizure?" is no label.
         is_sure = "?" not in text

@@ -29,7 +29,7 @@ class ReadOptions:
     onset_table: str = _option("", "tusz: the table of onset channels")
     table: str = _option("", "folder: the seizure table, if it is not the only one in the folder")
     encoding: str = _option("", "folder: the table's encoding, if the detected one is wrong")
-    decimal_mark: str = _option("", "folder: '.' or ',', if the table's numbers do not tell")
+    decimal_mark: str = _option("", "folder, bids: '.' or ',', if a table's numbers do not tell")
     # Workdirs store these defaults, and resume only with the same.
     seizure_pattern: str = _option(
         rf"^\W*({_SEIZURE}|{_mark_pattern(_START)})\W*$",

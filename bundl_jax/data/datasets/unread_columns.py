@@ -14,6 +14,7 @@ from bundl_jax.errors import UserError
 _ACCEPTS = re.compile(
     r"(is_?)?(valid|confirmed|accept(ed)?|approved|included?|keep|true_positive|verdict|decision)\W*"
 )
+_OTHER_UNIT = re.compile(r"ms|msecs?|milliseconds?|mins?|minutes?|h|hours?|samples?", re.IGNORECASE)
 _REJECTS = re.compile(
     r"(is_?)?(invalid|reject(ed)?|excluded?|deleted|ignore|art[ie]fact|false_(positive|alarm))\W*"
 )
@@ -30,6 +31,8 @@ def check_unread_columns(row: Row, columns: Sequence[str], kinds: Kinds, marks: 
                 f"{row.where} has further times under {column!r}. Give each seizure a row of its "
                 "own, or rename the column if it holds something else."
             )
+        if column in ("unit", "units", "time_unit") and _OTHER_UNIT.fullmatch(cell):
+            raise UserError(f"{row.where} has its times in {cell}. Give them in seconds.")
         if marks.options.kind_column:
             continue  # The user has said which column counts.
         says = f"{row.where} says {cell!r} under {column!r}"

@@ -177,10 +177,18 @@ def interpret(text: str, of_seizures: bool = False) -> Meaning:
     return Meaning(Role.OTHER if is_other else Role.UNKNOWN)
 
 
+def as_detection(text: str) -> Meaning:
+    """In a detector's own output, "seizure detected" is a seizure."""
+    return interpret(_DETECTOR.sub("", " ".join(_split(text))))
+
+
 def denies_seizure(text: str) -> bool:
     """Whether a remark says that its row is no seizure, which "normal" or "postictal" do not."""
     phrase = " ".join(_split(text))
-    verdict = r"(\w+ )?art[ie]facts?|rejected|deleted|excluded|false (positive|alarm|detection)"
+    verdict = (
+        r"(\w+ )?(art[ie]fa[ck]t\w*|blink)|bckg|interictal|spike|ied"
+        r"|rejected|deleted|excluded|false (positive|alarm|detection)"
+    )
     return bool(re.match(rf"({_DENIAL})\b|({verdict})$", phrase))
 
 

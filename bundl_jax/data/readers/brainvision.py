@@ -54,7 +54,7 @@ def open_file(path: Path) -> base.OpenFile:
         "[Common Infos]",
         f"DataFile={data.absolute()}",
         "MarkerFile=empty.vmrk",
-        *(f"{key}={common[key]}" for key in _NEEDED if key in common),
+        *(f"{key}={common[key].upper()}" for key in _NEEDED if key in common),
         *("[Binary Infos]", *sections.get("binary infos", [])),
         *("[ASCII Infos]", *sections.get("ascii infos", [])),
         *("[Channel Infos]", *entries),
@@ -69,7 +69,7 @@ def open_file(path: Path) -> base.OpenFile:
     if promised.isdecimal() and raw.n_times < int(promised):
         raise base.truncated(data, raw.n_times / sfreq, int(promised) / sfreq)
     warnings = []
-    if common["dataformat"] == "BINARY":
+    if common["dataformat"].upper() == "BINARY":
         warnings += base.leftover_warnings(data, len(labels) * _SAMPLE_BYTES[raw.orig_format])
     markers, named = marker_file(path), common.get("markerfile", "")
     problem = base.missing_annotations(path, named) if named and not markers else ""

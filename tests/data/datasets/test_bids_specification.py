@@ -72,6 +72,8 @@ def test_ways_to_give_one_seizure(tmp_path, files):
         ({f"{OWN}_events.tsv": HEADER + "10,5,sz?"}, "not understood"),
         ({f"{OWN}_events.tsv": HEADER + "1,1,tone", f"{OWN}_eeg.edf": [(9, 5, "sz")]}, "has none"),
         ({f"{OWN}_annotations.tsv": HEADER + "10,10,seizure"}, "was not read"),
+        ({f"{OWN}_events.tsv": HEADER + "10,10,n/a"}, "row 2 has no type"),
+        ({f"{OWN}_events.tsv": "onset,duration,eventType|1,2,sz|10,10,"}, "row 3 has no type"),
         ({"seizures.tsv": f"file,onset,offset|{NAME}_eeg.edf,10,20"}, "the table option"),
     ],
 )
@@ -86,6 +88,15 @@ def test_a_seizure_in_an_unusual_column_is_refused_until_that_is_named(tmp_path)
         read(tmp_path, files)
     assert seizures(read(tmp_path, files, kind_column="finding")) == {NAME: [(10, 20)]}
     assert seizures(read(tmp_path, files, kind_column="trial_type")) == {NAME: []}
+
+
+def test_codes_are_unknown_while_their_sidecar_cannot_be_read(tmp_path):
+    text = '{"trial_type": {"Levels": {"7": "Seizure", "8": "Réveil"}}}'
+    (tmp_path / "task-rest_events.json").write_bytes(text.encode("cp1252"))
+    files = {f"{OWN}_events.tsv": HEADER + "10,10,7|30,1,8"}
+    assert seizures(read(tmp_path, files)) == {NAME: [(10, 20)]}
+    (tmp_path / "task-rest_events.json").write_text(text[:-1])
+    assert "task-rest_events.json may say" in read(tmp_path, files).recordings[0].label_problem
 
 
 def test_an_ictal_task_says_what_a_bare_onset_is_and_that_there_is_a_seizure(tmp_path):

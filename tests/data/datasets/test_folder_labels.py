@@ -60,6 +60,7 @@ def workbook(*rows):
         "file,onset,offset,Seizure (Y/N)|rec,10,20,Y|rec,30,40,N",
         "file,onset,offset,has_seizure|rec,10,20,1|rec,30,40,0",
         "file,onset,offset,sz|rec,10,20,yes|rec,30,40,no",
+        "file,onset,offset,label_id|rec,10,20,1|rec,30,40,0",
         "file,onset,offset,target|rec,10,20,1|rec,30,40,0",
         "file,onset,offset,comment|rec,10,20,seizure|rec,30,40,artifact",
         "file,event,seizure_no,onset,offset|rec,1,0,10,20",
@@ -106,6 +107,7 @@ def test_rows_that_may_hide_a_seizure_are_refused(read, rows, message):
         ("comment", "", "not a seizure"),
         ("status", "accepted", "rejected"),
         ("confirmed", "1", "0"),
+        ("what", "", "spike"),
         ("exclude", "", "x"),
         ("verdict", "yes", "no"),
     ],
@@ -122,6 +124,7 @@ def test_a_row_that_another_column_calls_no_seizure_is_refused(read, column, fir
     [
         ("file,onset,offset,onset 2,offset 2|rec,10,20,30,40", "further times under 'onset_2'"),
         ("file,start,end,sz2_start,sz2_end|rec,10,20,30,40", "further times"),
+        ("file,onset,offset,unit|rec,10,20,min", "times in min"),
         ("file,onset,offset,notes|rec,n/a,n/a,seizure", "has no onset"),
         ("file,onset,offset|rec.trc,10,20", r"no row names .*rec.edf"),
         ("file,onset,offset|rec_export,10,20", r"no row names .*rec.edf"),

@@ -113,6 +113,12 @@ def test_what_cannot_be_made_out_is_a_problem_with_a_remedy(marks, cause):
     assert cause in problem and "_pattern" in problem
 
 
+def test_a_detectors_own_output_may_call_its_seizures_detections():
+    reader = MarkReader(ReadOptions(), keep_vocabulary=True)
+    reading = reader.read_annotations("a.tsv", [(1, 2, "sz"), (5, 2, "Seizure detected")])
+    assert [event.onset_s for event in reading.events] == [1, 5]
+
+
 def test_patterns_replace_the_vocabulary_and_settle_what_is_unclear():
     marks = [(10, 10, "Anfall@@T3"), (50, 5, "Seizure")]
     assert "'Seizure' at 50 s" in read(*marks, seizure_pattern="^anfall$")[1]
