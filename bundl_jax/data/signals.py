@@ -179,7 +179,7 @@ class CheckedReader:
     def _describe(
         self, problem: str, found: Bool[np.ndarray, "channels blocks"], start_s: float
     ) -> str:
-        where = self._name(found.any(axis=1))
+        where = self._name(np.asarray(found.any(axis=1)))
         blocks = np.flatnonzero(found.any(axis=0))
         first_s = max(0.0, blocks[0] * self._block_s - start_s)
         return (

@@ -55,7 +55,7 @@ def timed_cells(path: Path, marks: MarkReader) -> set[str]:
         return set()
     rows = _rows(path)
     is_list = _names_seizures([path.stem], marks) or any(map(_heads_times, rows[:50]))
-    found = set()
+    found: set[str] = set()
     for row in rows:
         roles = {marks.meaning([cell]).role for cell in row if _is_text(cell)}
         has_time = any(_has_amount(cell) and not _is_text(cell) for cell in row)

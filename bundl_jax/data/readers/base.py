@@ -69,7 +69,7 @@ def from_raw(raw: "mne.io.BaseRaw", **overrides: Any) -> OpenFile:
         zip(onsets_s, given.duration.tolist(), map(str, given.description), strict=True)
     )
     kinds = raw.get_channel_types()
-    fields = {
+    fields: dict[str, Any] = {
         "labels": tuple(raw.ch_names),
         "sfreq": float(raw.info["sfreq"]),
         "n_samples": int(raw.n_times),
