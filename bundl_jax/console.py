@@ -2,14 +2,17 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
     Progress,
+    Task,
     TextColumn,
     TimeElapsedColumn,
     TimeRemainingColumn,
@@ -20,11 +23,18 @@ from bundl_jax.errors import UserError
 USER_ERROR_STATUS = 2
 INTERRUPTED_STATUS = 130
 
+_LINE_EVERY_S = 60.0
+# An epoch may take longer than the 30 s that rich averages over.
+_RATE_PERIOD_S = 24 * 3600.0
+
 # Markup is off because file and subject names are users' text.
 stderr = Console(stderr=True, markup=False, highlight=False, emoji=False)
 
 
 def progress_bar() -> Progress:
+    """In a batch job's log, it is a line a minute and one at the end."""
+    if not (stderr.is_interactive or stderr.is_jupyter):
+        return _ProgressLines()
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -33,7 +43,47 @@ def progress_bar() -> Progress:
         TimeRemainingColumn(),
         console=stderr,
         redirect_stdout=False,
+        speed_estimate_period=_RATE_PERIOD_S,
     )
+
+
+class _ProgressLines(Progress):
+    def __init__(self) -> None:
+        super().__init__(console=stderr, disable=True)
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._print_regularly, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopped.set()
+        self._thread.join()
+        self._print()
+
+    def _print_regularly(self) -> None:
+        while not self._stopped.wait(_LINE_EVERY_S):
+            self._print()
+
+    def _print(self) -> None:
+        for task in self.tasks:
+            stderr.print(_describe(task), soft_wrap=True)
+
+
+def _describe(task: Task) -> str:
+    total, elapsed_s = "?" if task.total is None else f"{task.total:.0f}", task.elapsed or 0.0
+    line = f"{task.description}: {task.completed:.0f}/{total} in {_clock(elapsed_s)}"
+    done = task.completed - task.fields.get("resumed_at", 0)
+    if done > 0 and elapsed_s:
+        rate = 60 * done / elapsed_s
+        line += f", {rate:,.{0 if rate >= 100 else 2}f} a minute"
+        if task.remaining and task.remaining > 0:
+            line += f", about {_clock(60 * task.remaining / rate)} left"
+    return line
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
 
 
 class _ConsoleHandler(logging.Handler):

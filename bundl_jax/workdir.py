@@ -64,6 +64,17 @@ class Workdir:
     def locks(self) -> Path:
         return self.root / ".locks"
 
+    @property
+    def unfinished(self) -> Path:
+        """Holds the parts of the tables, from a sweep's first scored fold until its end."""
+        return self.root / "unfinished"
+
+    def table_part(self, name: str, part: str) -> Path:
+        return self.unfinished / f"{name}-{part}.csv"
+
+    def table_parts(self, name: str) -> list[Path]:
+        return sorted(self.unfinished.glob(f"{name}-*.csv"))
+
     def table(self, name: str) -> Path:
         return self.root / f"{name}.csv"
 

@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bundl_jax.console import progress_bar
 from bundl_jax.data.cache_entry import FORMAT_VERSION, Entry, Moments, read_entry, write_entry
+from bundl_jax.data.file_source import FileSource
 from bundl_jax.data.file_statistics import file_statistics
 from bundl_jax.data.filtering import FilteredSpan
 from bundl_jax.data.preprocessing import Preprocessing
@@ -143,6 +144,34 @@ def prepare(
     return _normalize(recordings, [entries[i] for i in range(len(recordings))], preprocessing)
 
 
+def check_headers(
+    recordings: Sequence[Recording],
+    preprocessing: Preprocessing,
+    cache_dir: Path,
+    *,
+    crop_statistics: bool = False,
+) -> None:
+    """Opens the file of each recording that is not yet cached, and preprocesses nothing.
+
+    Raises:
+        UserError: Names those that lack a channel, or are too slowly sampled or too short.
+    """
+
+    def problem(recording: Recording) -> str | None:
+        try:
+            path = _entry_path(recording, preprocessing, Path(cache_dir), crop_statistics)
+            if not read_entry(path):
+                _open(recording, preprocessing)
+        except UserError as error:
+            return str(error)
+        return None
+
+    in_files = [recording for recording in recordings if isinstance(recording.source, FileSource)]
+    with ThreadPoolExecutor(_default_workers()) as pool:
+        if errors := list(filter(None, pool.map(problem, in_files))):
+            raise _combined_error(errors, len(recordings))
+
+
 def prepare_signal(signal: Signal, preprocessing: Preprocessing, folder: Path) -> PreparedRecording:
     """Preprocesses one opened signal into `folder`, which the caller removes when done.
 
@@ -201,17 +230,21 @@ def _build(
             return entry
         for left_by_a_kill in path.parent.glob(f"{PARTIAL_PREFIX}*"):
             remove(left_by_a_kill)
-        signal = _source(recording).open(preprocessing.montage, preprocessing.interpolate)
-        try:
-            span = FilteredSpan(signal, preprocessing, recording.start_s, recording.duration_s)
-        except UserError as error:
-            raise UserError(f"{recording.name}: {error}") from None
+        signal, span = _open(recording, preprocessing)
         layout, statistics = (len(preprocessing.channels), preprocessing.clip_sd), None
         whole = FilteredSpan(signal, preprocessing, 0.0, signal.n_samples / signal.sfreq)
         if span.n_samples < whole.n_samples and not crop_statistics:
             kept = cache_dir / "statistics" / f"{_key(recording, preprocessing)}.json"
             statistics = file_statistics(whole, *layout, kept)
         return write_entry(path, span, *layout, statistics)
+
+
+def _open(recording: Recording, preprocessing: Preprocessing) -> tuple[Signal, FilteredSpan]:
+    signal = _source(recording).open(preprocessing.montage, preprocessing.interpolate)
+    try:
+        return signal, FilteredSpan(signal, preprocessing, recording.start_s, recording.duration_s)
+    except UserError as error:
+        raise UserError(f"{recording.name}: {error}") from None
 
 
 def _default_workers() -> int:

@@ -146,6 +146,8 @@ def cautions(study: Study, unreadable: Sequence[str]) -> list[str]:
         (len(unreadable), "of the prediction files could not be read; figures leave them out."),
     ]
     sentences = [f"{count} {sentence}" for count, sentence in notes if count]
+    if not study.is_finished:
+        sentences.insert(0, "The sweep has not finished: these are the folds scored so far.")
     if study.results.n_folds < 2:
         sentences.append("With a single fold there are no intervals or tests.")
     return sentences

@@ -134,6 +134,7 @@ class Study:
     external: Results
     history: pd.DataFrame
     costs: pd.DataFrame
+    is_finished: bool = True
 
     def option(self, cell: ReportedCell, name: str, default: Any = None) -> Any:
         """A config field's value for one cell; as text, if the field is an axis of the grid."""
@@ -147,7 +148,8 @@ def by_setting(cells: Iterable[ReportedCell]) -> dict[str, list[ReportedCell]]:
     return groups
 
 
-def read_results(workdir: AnyPath) -> Results:
+def read_results(workdir: AnyPath, *, so_far: bool = False) -> Results:
+    """Of the last finished run or, with `so_far`, of one that is running or was stopped."""
     workdir = Workdir(workdir)
     if workdir.holds_copilot():
         raise UserError(
@@ -155,7 +157,8 @@ def read_results(workdir: AnyPath) -> Results:
             "Give the workdir of a sweep."
         )
     path = workdir.table("results")
-    results = _arrange(_read_folds(path))
+    parts = workdir.table_parts("results") if so_far else []
+    results = _arrange(_read_parts(parts) if parts else _read_folds(path))
     if not results.cells:
         raise UserError(f"There are no results in {path}. Give the workdir of a finished run.")
     return results
@@ -164,17 +167,14 @@ def read_results(workdir: AnyPath) -> Results:
 def read_study(workdir: AnyPath) -> Study:
     """`Study.config` is flat, with dotted keys such as `cv.folds`."""
     workdir = Workdir(workdir)
-    results = read_results(workdir)
+    results = read_results(workdir, so_far=True)
+    is_finished = not workdir.table_parts("results")
     stored = workdir.read_config()
     external = _read_folds(workdir.table("external_results"), "dataset")
     # A model is scored on each dataset, so each is a setting of its own.
     external["cell"] = [f"{row.cell}@{row.dataset}" for row in external.itertuples()]
-    history = read_result_table(
-        workdir.table("history"),
-        required=[*_HISTORY_TEXTS, *_HISTORY_NUMBERS],
-        numbers=_HISTORY_NUMBERS,
-        is_long=True,
-    )
+    paths = [workdir.table("history")] if is_finished else workdir.table_parts("history")
+    history = pd.concat(map(_read_history, paths), ignore_index=not is_finished)
     return Study(
         workdir=workdir.root,
         config=stored["config"],
@@ -183,7 +183,20 @@ def read_study(workdir: AnyPath) -> Study:
         external=_arrange(external, "dataset"),
         history=history.assign(diverged=_is_true(history["diverged"])),
         costs=read_result_table(workdir.table("costs"), required=["cell"], numbers=COST_COLUMNS),
+        is_finished=is_finished,
     )
+
+
+def _read_history(path: Path) -> pd.DataFrame:
+    required = [*_HISTORY_TEXTS, *_HISTORY_NUMBERS]
+    return read_result_table(path, required=required, numbers=_HISTORY_NUMBERS, is_long=True)
+
+
+def _read_parts(paths: Sequence[Path]) -> pd.DataFrame:
+    folds = pd.concat(map(_read_folds, paths), ignore_index=True)
+    # Only some methods have some columns.
+    texts = folds.select_dtypes(exclude=["number", "bool"]).columns
+    return folds.fillna(dict.fromkeys(texts, "")).sort_values(["repeat", "fold"], kind="stable")
 
 
 def _treatments(cell: ReportedCell) -> list[bool]:

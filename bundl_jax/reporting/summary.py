@@ -9,7 +9,7 @@ from rich.text import Text
 
 from bundl_jax.reporting.quantities import QUANTITIES, counted
 from bundl_jax.reporting.study import by_setting, read_results
-from bundl_jax.workdir import AnyPath
+from bundl_jax.workdir import AnyPath, Workdir
 
 _HEADERS = {
     "auroc": "AUROC",
@@ -31,7 +31,7 @@ _CALIBRATION_HEADERS = {
 
 def summary_table(workdir: AnyPath) -> Table:
     """Each cell's means over its folds, in 80 columns."""
-    results = read_results(workdir)
+    results = read_results(workdir, so_far=True)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
     headers, width = (_CALIBRATION_HEADERS, 42) if results.calibration_pairs() else (_HEADERS, 27)
     table.add_column("Method", overflow="fold", max_width=width)
@@ -49,6 +49,8 @@ def summary_table(workdir: AnyPath) -> Table:
 
     n_splits = results.folds.groupby(["repeat", "fold"]).ngroups
     notes = [f"Means over {counted(n_splits, 'fold')}; the report has the intervals."]
+    if Workdir(workdir).table_parts("results"):
+        notes.append("The sweep has not finished, so cells may differ in their folds.")
     if diverged := (results.folds["status"] != "ok").sum():
         notes.append(f"Left out: {counted(diverged, 'diverged fold')}.")
     if flagged := results.folds["threshold_flagged"].sum():

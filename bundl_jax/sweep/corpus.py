@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from bundl_jax.data.batches import Labelling, WindowStore, label_windows
-from bundl_jax.data.cache import prepare
+from bundl_jax.data.cache import check_headers, prepare
 from bundl_jax.data.datasets import DATASETS, read_corpus
 from bundl_jax.data.labels import MERGE_RULES, undisputed_windows
 from bundl_jax.data.montages import MONTAGES, check_transfer
@@ -127,6 +127,15 @@ class Data:
     def count_windows(self, subjects: Sequence[str] | None = None) -> int:
         chosen = [r for r in self.recordings if subjects is None or r.subject in subjects]
         return sum(self.preprocessing.count_windows(r.duration_s) for r in chosen)
+
+    def check_headers(self) -> None:
+        """Refuses at once what `store` would refuse only after preprocessing all other files."""
+        check_headers(
+            self.recordings,
+            self.preprocessing,
+            self.cache_dir,
+            crop_statistics=self.crop_statistics,
+        )
 
     @functools.cached_property
     def store(self) -> WindowStore:

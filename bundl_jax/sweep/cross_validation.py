@@ -10,13 +10,14 @@ from bundl_jax.console import progress_bar
 from bundl_jax.data.splits import Split
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.report import build_report
+from bundl_jax.storage import remove
 from bundl_jax.sweep.corpus import Data
 from bundl_jax.sweep.experiment import Experiment
 from bundl_jax.sweep.folds import Fold
 from bundl_jax.sweep.grid import Cell
 from bundl_jax.sweep.scoring import is_scored, score_external, score_fold
-from bundl_jax.sweep.tables import write_tables
-from bundl_jax.sweep.training import train_folds
+from bundl_jax.sweep.tables import UnfinishedTables, write_tables
+from bundl_jax.sweep.training import FoldTrainer, in_waves, is_trained
 from bundl_jax.training.hosts import together
 
 logger = logging.getLogger(__name__)
@@ -29,9 +30,12 @@ class Sweep(Experiment):
         """Returns the report's path; None on all hosts but the first."""
         with self._claimed():
             with together("train"):
-                mine = self._folds_of_this_host()
+                mine, tables = (
+                    self._folds_of_this_host(),
+                    UnfinishedTables(self.workdir, self.cells),
+                )
                 worked = [
-                    self._complete([fold for fold in mine if fold.data is data])
+                    self._complete([fold for fold in mine if fold.data is data], tables)
                     for data in self.corpora.values()
                 ]
                 if not any(worked):
@@ -41,6 +45,11 @@ class Sweep(Experiment):
                 if jax.process_index() == 0:
                     report = self._report()
         return report
+
+    def _record(self) -> None:
+        super()._record()
+        # This run may have other cells and hosts than the one that left them.
+        remove(self.workdir.unfinished)
 
     def _read_external(self) -> dict[str, Data]:
         external = self.cells[0].settings.external
@@ -60,21 +69,33 @@ class Sweep(Experiment):
             == jax.process_index()
         ]
 
-    def _complete(self, folds: Sequence[Fold]) -> bool:
+    def _complete(self, folds: Sequence[Fold], tables: UnfinishedTables) -> bool:
         """Returns whether there was anything to do."""
-        has_trained = train_folds(folds)
-        pending = [fold for fold in folds if self.external or not is_scored(fold)]
-        if pending:
-            with progress_bar() as bar:
-                for fold in bar.track(pending, description="Scoring folds"):
+        untrained = [fold for fold in folds if not is_trained(fold)]
+        scored = {fold for fold in set(folds).difference(untrained) if is_scored(fold)}
+        tables.add([fold for fold in folds if fold in scored])
+        pending = [fold for fold in folds if self.external or fold not in scored]
+        if not pending:
+            return False
+        slots = jax.local_device_count() * pending[0].cell.settings.runtime.lanes_per_device
+        with progress_bar() as bar:
+            trainer = FoldTrainer(untrained, bar) if untrained else None
+            task = bar.add_task("Scoring folds", total=len(pending))
+            for wave in in_waves(pending, slots):
+                if trainer:
+                    trainer.train(wave)
+                for fold in wave:
                     if not is_scored(fold):
                         score_fold(fold)
                     if self.external:
                         score_external(fold, self.external[fold.cell.data_id])
-        return has_trained or bool(pending)
+                    bar.advance(task)
+                tables.add([fold for fold in wave if fold not in scored])
+        return True
 
     def _report(self) -> Path:
         results = write_tables(self.workdir, self.folds)
+        remove(self.workdir.unfinished)
         report = build_report(self.workdir)
         if (results["status"] == "diverged").all():
             raise UserError(

@@ -25,6 +25,7 @@ from bundl_jax.sweep.simulator_start import SimulatorStart
 from bundl_jax.sweep.starts import SavedStart, Start, cohort_of
 from bundl_jax.sweep.unused_fields import check_data_fields, check_method_fields
 from bundl_jax.sweep.upgrade import check_reproducible
+from bundl_jax.training.devices import describe_devices, matmul_precision
 from bundl_jax.training.hosts import together
 from bundl_jax.workdir import Workdir
 
@@ -74,6 +75,7 @@ class Experiment(ABC):
             start.check_unseen(cohort_of(data, tested))
 
     def describe(self) -> str:
+        self._check_headers()
         return describe_plan(self.folds)
 
     def _choose(self, cells: list[Cell]) -> list[Cell]:
@@ -88,19 +90,29 @@ class Experiment(ABC):
     @contextmanager
     def _claimed(self) -> Iterator[None]:
         """Inside it, the signals are cached, the workdir is this run's and the starts are ready."""
+        with matmul_precision(self.cells[0].settings.runtime.matmul_precision):
+            self._prepare()
+            with claim(self.workdir, self._record):
+                with together("starts"):
+                    if jax.process_index() == 0:
+                        for ready in dict.fromkeys(self._starts.values()):
+                            ready.prepare()
+                        self._check_results()
+                yield
+
+    def _prepare(self) -> None:
         with together("prepare"):
+            logger.info("%s", describe_devices())
             # Before the workdir is claimed: mending a bad file may take other settings.
+            self._check_headers()
             for data in (*self.corpora.values(), *self.external.values()):
                 logger.info("%s: %d windows.", data.name, len(data.store))
             for start, data, tested in self._tested_after_saved_starts():
                 start.check_unseen_signals(data, cohort_of(data, tested))
-        with claim(self.workdir, self._record):
-            with together("starts"):
-                if jax.process_index() == 0:
-                    for ready in dict.fromkeys(self._starts.values()):
-                        ready.prepare()
-                    self._check_results()
-            yield
+
+    def _check_headers(self) -> None:
+        for data in (*self.corpora.values(), *self.external.values()):
+            data.check_headers()
 
     def _check(self, inputs: Inputs) -> Fields:
         return check_compatible(

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
 import pandas as pd
 
 from bundl_jax.data.tables import write_table
 from bundl_jax.evaluation.costs import inference_flops, step_cost
 from bundl_jax.evaluation.metrics import METRIC_COLUMNS
 from bundl_jax.sweep.folds import Fold, by_cell
+from bundl_jax.sweep.grid import Cell
 from bundl_jax.sweep.plan import TEN_MINUTES_S, epoch_flops
 from bundl_jax.sweep.results import read_result
 from bundl_jax.sweep.scoring import scores_path
@@ -34,6 +36,27 @@ def write_tables(workdir: Workdir, folds: Sequence[Fold]) -> pd.DataFrame:
     results = _in_order([_row(fold, scores_path(fold)) for fold in folds], folds)
     write_table(workdir.table("results"), results)
     return results
+
+
+class UnfinishedTables:
+    """This host's rows of results.csv and history.csv so far, for `bundl report`.
+
+    They lie apart, a file for each cell, so that results.csv is always that of a whole run.
+    """
+
+    def __init__(self, workdir: Workdir, cells: Sequence[Cell]) -> None:
+        self._workdir, self._numbers = workdir, {cell.id: n for n, cell in enumerate(cells)}
+        self._rows: dict[Path, list[dict[str, Any]]] = {}
+
+    def add(self, scored: Sequence[Fold]) -> None:
+        for cell, folds in by_cell(scored).items():
+            part = f"{self._numbers[cell.id]:04}-host{jax.process_index()}"
+            history, results = (self._workdir.table_part(n, part) for n in ("history", "results"))
+            for fold in folds:
+                self._rows.setdefault(history, []).extend(_history(fold))
+                self._rows.setdefault(results, []).append(_row(fold, scores_path(fold)))
+            write_table(history, pd.DataFrame(self._rows[history]))
+            write_table(results, _in_order(self._rows[results], folds))
 
 
 def _row(fold: Fold, scores: Path) -> dict[str, Any]:

@@ -1,32 +1,78 @@
 """Training the lanes of folds on this host's devices."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import jax
+import rich.progress
 
+from bundl_jax.console import progress_bar
 from bundl_jax.sweep.curves import Curves
-from bundl_jax.sweep.folds import Fold
+from bundl_jax.sweep.folds import Fold, by_cell
 from bundl_jax.training.devices import LaneMesh
 from bundl_jax.training.feed import Feed
+from bundl_jax.training.lane import Lane
 from bundl_jax.training.progress import is_finished
-from bundl_jax.training.trainer import Trainer, with_prerequisites
+from bundl_jax.training.trainer import EpochCount, Trainer, with_prerequisites
+
+
+class FoldTrainer:
+    """For folds of one corpus that `is_trained` denies. It counts all their epochs in one task."""
+
+    def __init__(self, folds: Sequence[Fold], bar: rich.progress.Progress) -> None:
+        for fold in folds:
+            _forget_results_without_lanes(fold)
+        workdir, runtime = folds[0].workdir, folds[0].cell.settings.runtime
+        mesh = LaneMesh(tuple(jax.local_devices()), runtime.lanes_per_device, runtime.lane_map)
+        on_epoch = Curves(workdir) if runtime.tensorboard else None
+        feed = Feed(folds[0].data.store, mesh, runtime.placement)
+        self._trainer = Trainer(feed, runtime, on_epoch)
+        # Which rate is localized is not known yet; the first stands in for it.
+        last = [fold.after(fold.candidates[0]) for fold in folds]
+        self._count = EpochCount(bar, _epochs_left([*_candidates(folds), *last]))
+
+    def train(self, folds: Sequence[Fold]) -> None:
+        self._trainer.train(_candidates(folds), self._count)
+        self._trainer.train((fold.final for fold in folds), self._count)
 
 
 def train_folds(folds: Sequence[Fold]) -> bool:
     """Finishes folds of one corpus. Returns whether there was anything left to train."""
-    candidates = [lane for fold in folds for lane in fold.candidates]
-    needed = [lane for generation in with_prerequisites(candidates) for lane in generation]
-    if all(map(is_finished, needed)) and all(is_finished(fold.final) for fold in folds):
-        return False
-    for fold in folds:
-        _forget_results_without_lanes(fold)
-    workdir, runtime = folds[0].workdir, folds[0].cell.settings.runtime
-    mesh = LaneMesh(tuple(jax.local_devices()), runtime.lanes_per_device, runtime.lane_map)
-    on_epoch = Curves(workdir) if runtime.tensorboard else None
-    trainer = Trainer(Feed(folds[0].data.store, mesh, runtime.placement), runtime, on_epoch)
-    trainer.train(candidates)
-    trainer.train(fold.final for fold in folds)
-    return True
+    if untrained := [fold for fold in folds if not is_trained(fold)]:
+        with progress_bar() as bar:
+            FoldTrainer(untrained, bar).train(untrained)
+    return bool(untrained)
+
+
+def is_trained(fold: Fold) -> bool:
+    return all(map(is_finished, _needed(fold.candidates))) and is_finished(fold.final)
+
+
+def in_waves(folds: Sequence[Fold], slots: int) -> list[list[Fold]]:
+    """Groups to train and score in turn, so that all cells have their first results early.
+
+    A group holds the cells of one network and method, with as few folds of each as keep so many
+    slots busy.
+    """
+    groups: dict[tuple[Fraction, str, str], list[Fold]] = {}
+    for cell, own in by_cell(folds).items():
+        waves = max(1, len(own) // (2 * slots - 1))
+        for position, fold in enumerate(own):
+            share_before = Fraction(position * waves // len(own), waves)
+            groups.setdefault((share_before, cell.model, cell.method), []).append(fold)
+    return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
+
+
+def _candidates(folds: Sequence[Fold]) -> list[Lane]:
+    return [lane for fold in folds for lane in fold.candidates]
+
+
+def _needed(lanes: Sequence[Lane]) -> list[Lane]:
+    return [lane for generation in with_prerequisites(lanes) for lane in generation]
+
+
+def _epochs_left(lanes: Sequence[Lane]) -> int:
+    return sum(lane.epochs for lane in _needed(lanes) if not is_finished(lane))
 
 
 def _forget_results_without_lanes(fold: Fold) -> None:

@@ -2,8 +2,10 @@
 
 import ctypes
 import functools
+import importlib.util
 import platform
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -84,15 +86,39 @@ def cache_compilations(cache_dir: Path) -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+def matmul_precision(name: str) -> AbstractContextManager[Any]:
+    """Applies `runtime.matmul_precision`; `default` leaves JAX's own setting as it is."""
+    return nullcontext() if name == "default" else jax.default_matmul_precision(name)
+
+
+def describe_devices() -> str:
+    """This host's, for the log."""
+    devices, hosts = jax.local_devices(), jax.process_count()
+    where = f" on host {jax.process_index()} of {hosts}" if hosts > 1 else ""
+    text = f"Devices{where}: {len(devices)} x {devices[0].device_kind}"
+    if devices[0].platform == "cpu":
+        return text
+    precision = jax.config.values["jax_default_matmul_precision"] or "default"
+    return f"{text}; float32 products at {precision} precision (runtime.matmul_precision)"
+
+
 def keep_freed_memory() -> None:
     """Tells glibc to reuse large blocks, for the whole process. Call it before JAX computes.
 
     By default it returns each step's scratch memory to the kernel and faults it in again, page
-    by page, which is a large share of a step on a CPU.
+    by page, which is a large share of a step on a CPU. Beside an accelerator it does nothing: it
+    would only keep the host's copy of the corpus for ever.
     """
-    if platform.libc_ver()[0] == "glibc":
+    if platform.libc_ver()[0] == "glibc" and _computes_on_cpu():
         trim_threshold, mmap_max, arena_max = -1, -4, -8
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 2**31 - 1)
         mallopt(mmap_max, 0)
         mallopt(arena_max, 1)
+
+
+def _computes_on_cpu() -> bool:
+    """Asking JAX would start its threads, and forbid joining other hosts."""
+    if platforms := jax.config.values["jax_platforms"]:
+        return platforms.split(",")[0] == "cpu"
+    return not any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))

@@ -78,6 +78,7 @@ class Runtime:
     dropout_chunk: int = 0
     checkpoint_every_s: float = 10.0
     tensorboard: bool = True
+    matmul_precision: str = "default"
 
     def __post_init__(self) -> None:
         lanes, chunk = self.lanes_per_device, self.dropout_chunk
@@ -85,3 +86,5 @@ class Runtime:
         require(chunk >= 0, "runtime.dropout_chunk", chunk, "at least 0")
         require_choice("runtime.lane_map", self.lane_map, ("loop", "vmap"))
         require_choice("runtime.placement", self.placement, ("auto", "device", "stream"))
+        precisions = ("default", "high", "highest")
+        require_choice("runtime.matmul_precision", self.matmul_precision, precisions)

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import rich.progress
 
 from bundl_jax.console import progress_bar
 from bundl_jax.methods.base import Tree
@@ -17,7 +18,7 @@ from bundl_jax.training.lane import Batches, Lane, LaneData
 from bundl_jax.training.progress import History, Progress
 from bundl_jax.training.saver import Saver, saving
 from bundl_jax.training.settings import Runtime
-from bundl_jax.training.start import start_lane
+from bundl_jax.training.start import TrainingPredictions, start_lane
 from bundl_jax.training.step import Program
 
 logger = logging.getLogger(__name__)
@@ -39,6 +40,22 @@ def with_prerequisites(lanes: Iterable[Lane]) -> list[list[Lane]]:
     return [list(generations[depth].values()) for depth in sorted(generations)]
 
 
+class EpochCount:
+    """A task of a progress bar. Only epochs that are trained now count towards its rate."""
+
+    def __init__(self, bar: rich.progress.Progress, total: int) -> None:
+        self._bar, self._total = bar, total
+        self._task = bar.add_task("Training epochs", total=total)
+
+    def advance(self) -> None:
+        self._bar.advance(self._task)
+
+    def spare(self, epochs: int) -> None:
+        """Takes off the total what an earlier run trained, or what early stopping skips."""
+        self._total -= epochs
+        self._bar.update(self._task, total=self._total)
+
+
 class Trainer:
     """Trains lanes that read one store.
 
@@ -52,43 +69,56 @@ class Trainer:
         self.feed, self.runtime, self.on_epoch = feed, runtime, on_epoch
         self.mesh: LaneMesh = feed.mesh
 
-    def train(self, lanes: Iterable[Lane]) -> None:
-        """Finishes the lanes and what they build on, continuing from whatever is on disk."""
-        for generation in with_prerequisites(lanes):
+    def train(self, lanes: Iterable[Lane], count: EpochCount | None = None) -> None:
+        """Finishes the lanes and what they build on, continuing from whatever is on disk.
+
+        Args:
+            count: Of a larger job that these lanes are part of; by default they get their own.
+        """
+        generations = with_prerequisites(lanes)
+        if count:
+            self._train_generations(generations, count)
+        elif left := [lane for own in generations for lane in own if not stored.is_finished(lane)]:
+            with progress_bar() as bar:
+                count = EpochCount(bar, sum(lane.epochs for lane in left))
+                self._train_generations(generations, count)
+
+    def _train_generations(self, generations: list[list[Lane]], count: EpochCount) -> None:
+        for generation in generations:
             groups: dict[tuple, list[Lane]] = defaultdict(list)
             for lane in generation:
                 if stored.is_finished(lane):
                     continue
                 if any(stored.final_history(need).diverged for need in lane.needs):
                     Progress(lane, {}, history=History(diverged=True)).save()
+                    count.spare(lane.epochs)
                     continue
                 program = lane.program(self.runtime.dropout_chunk)
                 groups[program, lane.settings.batch_size, lane.length].append(lane)
             for (program, *_), group in groups.items():
-                self._train_group(program, group)
+                self._train_group(program, group, count)
 
-    def _train_group(self, program: Program, lanes: Sequence[Lane]) -> None:
+    def _train_group(self, program: Program, lanes: Sequence[Lane], count: EpochCount) -> None:
         waiting = deque(lanes)
         live: list[tuple[Progress, LaneData]] = []
-        name = f"{program.architecture.name} {program.stage.name}"
-        with progress_bar() as bar, saving(self.runtime.checkpoint_every_s) as saver:
-            task = bar.add_task(f"{name}: epochs", total=sum(lane.epochs for lane in lanes))
+        predictions = TrainingPredictions()
+        with saving(self.runtime.checkpoint_every_s) as saver:
             while live or waiting:
                 # With more lanes open than slots, the last ones finish together and no device
                 # idles while a straggler trains alone.
                 while waiting and len(live) < 2 * self.mesh.slots - 1:
                     data = LaneData(waiting.popleft())
-                    live.append((stored.resume(data.lane) or start_lane(data), data))
-                    bar.advance(task, live[-1][0].history.epochs)
+                    live.append((stored.resume(data.lane) or start_lane(data, predictions), data))
+                    count.spare(live[-1][0].history.epochs)
                 live.sort(key=lambda pair: pair[0].history.epochs)
                 running = live[: self.mesh.slots]
                 self._epoch(program, running)
                 for progress, data in running:
                     self._record(progress, saver)
-                    bar.advance(task)
+                    count.advance()
                     if progress.done:
                         live.remove((progress, data))
-                        bar.advance(task, progress.lane.epochs - progress.history.epochs)
+                        count.spare(progress.lane.epochs - progress.history.epochs)
 
     def _record(self, progress: Progress, saver: Saver) -> None:
         if self.on_epoch:

@@ -91,7 +91,8 @@ def _train(
 
     with progress_bar() as bar:
         total, peak = settings.epochs * steps, settings.learning_rate
-        task = bar.add_task("Pretraining", total=total, completed=len(losses) * steps)
+        done = len(losses) * steps
+        task = bar.add_task("Pretraining", total=total, completed=done, resumed_at=done)
         for epoch in range(len(losses), settings.epochs):
             rng = np.random.default_rng(stable_seed(seed, "swav", "order", epoch))
             order = rng.choice(len(windows), (steps, batch_size), replace=False)

@@ -23,6 +23,7 @@ from bundl_jax.sweep.montage import with_chosen_montage
 from bundl_jax.sweep.provenance import Inputs, check_compatible, record
 from bundl_jax.sweep.settings import CorpusSettings, Fields
 from bundl_jax.sweep.unused_fields import check_data_fields
+from bundl_jax.training.devices import describe_devices
 from bundl_jax.training.hosts import together
 from bundl_jax.workdir import WITHOUT_PRETRAINING, Workdir
 
@@ -47,6 +48,7 @@ class Copilot:
         check_compatible(workdir, fields, self._inputs, unread=self._unread)
 
     def describe(self) -> str:
+        self.data.check_headers()
         protocol, first, swav = self.protocol, self.trials[0], self.protocol.swav
         lines = [f"Data: {self.data.name}, as seed {first.seed} splits it"]
         for part, chosen in first.split.items():
@@ -78,7 +80,9 @@ class Copilot:
     def run(self) -> Path | None:
         """Returns the report's path; None on all hosts but the first."""
         with together("prepare"):
+            logger.info("%s", describe_devices())
             # Before the workdir is claimed: mending a bad file may take other settings.
+            self.data.check_headers()
             require_normalized(self.data.store)
             logger.info("%s: %d windows.", self.data.name, len(self.data.store))
         with claim(self.workdir, self._record):

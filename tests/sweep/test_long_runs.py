@@ -1,0 +1,154 @@
+"""What a sweep of days needs: early refusals, early results and a log that says how it goes."""
+
+import contextlib
+import ctypes
+import importlib.util
+import threading
+from types import SimpleNamespace
+
+import edfio
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+from bundl_jax import console
+from bundl_jax.cli.main import main as bundl
+from bundl_jax.sweep import cross_validation
+from bundl_jax.sweep.config_files import load_fields
+from bundl_jax.sweep.training import in_waves
+from bundl_jax.training import devices, start
+from bundl_jax.training.progress import Progress
+from bundl_jax.workdir import Workdir
+from tests.support.corpora import WRITERS
+from tests.support.tiny import TINY_SWEEP
+
+pytestmark = pytest.mark.usefixtures("tiny_model")
+
+
+def train(workdir, *flags):
+    bundl(["train", *TINY_SWEEP, f"--workdir={workdir}", *flags])
+
+
+@contextlib.contextmanager
+def interrupted_after(monkeypatch, folds):
+    score_fold, scored = cross_validation.score_fold, []
+
+    def score(fold):
+        if len(scored) == folds:
+            raise KeyboardInterrupt
+        scored.append(score_fold(fold))
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="130"):
+        patch.setattr(cross_validation, "score_fold", score)
+        yield
+
+
+@pytest.mark.usefixtures("no_report")
+def test_an_unfinished_sweep_is_reported(tmp_path, monkeypatch, capsys):
+    with interrupted_after(monkeypatch, 3):
+        train(tmp_path)
+    assert "Devices: 1 x cpu" in capsys.readouterr().err
+    assert not any(tmp_path.glob("lanes/*/*fold2")) and not (tmp_path / "results.csv").exists()
+    bundl(["report", str(tmp_path)])
+    assert "finished," in capsys.readouterr().out.split()
+    assert "has not finished" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    so_far = pd.concat(map(pd.read_csv, Workdir(tmp_path).table_parts("results")))
+
+    train(tmp_path)
+    printed = capsys.readouterr()
+    assert "Training epochs: 8/8 in" in printed.err and "finished," not in printed.out.split()
+    assert len(so_far.merge(pd.read_csv(tmp_path / "results.csv"))) == 3
+    assert not (tmp_path / "unfinished").exists()
+
+
+def test_waves_fill_the_devices_and_go_through_all_cells(tmp_path):
+    overrides = [("cv.folds", "5"), ("cv.repeats", "3"), ("grid.model", "tiny")]
+    fields = load_fields("configs/simulated.py:quick", [*overrides, ("data.subjects", "6")])
+    folds = cross_validation.Sweep(fields, Workdir(tmp_path)).folds
+    for slots, sizes in [(1, [1] * 30), (4, [8, 8, 7, 7]), (16, [15, 15])]:
+        waves = in_waves(folds, slots)
+        assert [len(wave) for wave in waves] == sizes
+        assert [wave[0].cell.method for wave in waves[:2]] == ["cel", "bundl"]
+        assert {fold for wave in waves for fold in wave} == set(folds)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_learning_rates_share_nal_s_prediction_pass(tmp_path, monkeypatch):
+    passes, biases, predict, start_state = [], {}, start._predict_training, start.state_from
+
+    def state_from(data, variables, *rest):
+        state = start_state(data, variables, *rest)
+        if data.lane.stage.name == "nal_simple":
+            alone = data.lane.stage.start(
+                SimpleNamespace(predict_training=lambda: predict(data, variables))
+            )
+            biases[data.lane.folder] = state["params"]["extra"]["bias"], alone[0]["bias"]
+        return state
+
+    monkeypatch.setattr(start, "_predict_training", lambda *a: passes.append(0) or predict(*a))
+    monkeypatch.setattr(start, "state_from", state_from)
+    train(tmp_path, "--config.grid.method=nal", "--config.grid.learning_rate=0.01,0.02")
+    assert (len(passes), len(biases)) == (3, 6)
+    for shared, alone in biases.values():
+        np.testing.assert_array_equal(shared, alone)
+
+
+@pytest.mark.parametrize("dry_run", [[], ["--dry_run"]])
+def test_a_file_without_fz_and_pz_is_refused_before_any_is_preprocessed(tmp_path, capsys, dry_run):
+    WRITERS["tusz"](tmp_path / "tusz")
+    path = max((tmp_path / "tusz").rglob("*.edf"))
+    file = edfio.read_edf(path, lazy_load_data=False)
+    file.drop_signals(["EEG FZ-REF", "EEG PZ-REF"])
+    file.write(path)
+    flags = [f"--config.data.root={tmp_path / 'tusz'}", f"--config.data.cache_dir={tmp_path}/cache"]
+    command = ["train", "--config=configs/tusz.py:quick", "--config.grid.model=tiny", *flags]
+    with pytest.raises(SystemExit, match="2"):
+        bundl([*command, f"--workdir={tmp_path / 'run'}", *dry_run])
+    message = capsys.readouterr().err
+    assert all(part in message for part in (path.name, "Fz", "Pz", "interpolat"))
+    assert not any(tmp_path.glob("cache/recordings/*")) and not (tmp_path / "run").exists()
+
+
+def test_the_precision_of_products_is_a_setting(tmp_path, monkeypatch):
+    def lowered():
+        return jax.jit(lambda x: x @ x).lower(jnp.eye(2)).as_text()
+
+    def first_epoch(*_):
+        assert "HIGHEST" in lowered()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "__init__", first_epoch)
+    with pytest.raises(SystemExit, match="130"):
+        train(tmp_path, "--config.runtime.matmul_precision=highest")
+    assert "HIGHEST" not in lowered()
+
+
+def test_a_log_gets_the_rate_and_the_time_left_while_the_work_goes_on(monkeypatch):
+    lines, printed = [], threading.Event()
+    monkeypatch.setattr(console, "_LINE_EVERY_S", 0.01)
+    monkeypatch.setattr(console.stderr, "print", lambda s, **_: (lines.append(s), printed.set()))
+    bar = console.progress_bar()
+    bar.get_time = lambda: now_s
+    now_s = 0
+    bar.add_task("Epochs", total=100, completed=20, resumed_at=10)
+    now_s = 120
+    with bar:
+        assert printed.wait(60)
+    assert lines[0] == "Epochs: 20/100 in 0:02:00, 5.00 a minute, about 0:16:00 left"
+
+
+@pytest.mark.parametrize(("installed", "is_tuned"), [(None, True), ("libtpu", False)])
+def test_freed_memory_is_kept_only_on_a_cpu(monkeypatch, installed, is_tuned):
+    calls = []
+    monkeypatch.setattr(
+        devices, "jax", SimpleNamespace(config=SimpleNamespace(values={"jax_platforms": None}))
+    )
+    monkeypatch.setattr(devices.platform, "libc_ver", lambda: ("glibc", "2"))
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: name == installed)
+    monkeypatch.setattr(
+        ctypes, "CDLL", lambda _: SimpleNamespace(mallopt=lambda *a: calls.append(a))
+    )
+    devices.keep_freed_memory()
+    assert bool(calls) == is_tuned
