@@ -2,11 +2,13 @@
 
 import importlib.metadata
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bundl_jax import __version__
+from bundl_jax.errors import UserError
 from bundl_jax.storage import PARTIAL_PREFIX, read_versioned, remove, write_json
 
 # Version 2 added inputs.json, `began_as_version` and the provenance in each result.
@@ -20,6 +22,8 @@ WITHOUT_PRETRAINING = "random_without_pretraining"
 # A `Workdir` is one too.
 AnyPath = str | os.PathLike[str]
 
+# With one slash, since `Path` drops the second.
+_ADDRESS = re.compile(r"(gs|gcs|s3|az|abfs|hf|https?):/")
 _PACKAGES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "mne")
 # All that depends on the settings: a sweep's, then the co-pilot experiment's.
 _WORK = (
@@ -32,6 +36,11 @@ class Workdir:
     """docs/sweeps.md describes the files. Making one touches nothing on disk."""
 
     def __init__(self, root: AnyPath) -> None:
+        if _ADDRESS.match(os.fspath(root)):
+            raise UserError(
+                f"The workdir {root} is no folder. Training and `bundl report` take gs://BUCKET/"
+                "FOLDER, given as text; for anything else, copy the workdir to a folder."
+            )
         self.root = Path(root)
 
     def __fspath__(self) -> str:
@@ -113,6 +122,16 @@ class Workdir:
         """As results name it, so that the workdir can move."""
         return path.relative_to(self.root).as_posix()
 
+    def address(self, path: Path) -> str:
+        """Where the user finds one of its paths."""
+        return str(path)
+
+    def publish(self) -> None:
+        """Lets other hosts and later runs see what was written here. In a folder they do."""
+
+    def refresh(self) -> None:
+        """Brings in what other hosts have published."""
+
     def resolve(self, relative: str) -> Path:
         return self.root / relative
 
@@ -157,6 +176,10 @@ class Workdir:
         for pattern in ("", "*/", "*/*/"):
             for path in self.root.glob(f"{pattern}{PARTIAL_PREFIX}*"):
                 remove(path)
+
+
+def is_in_bucket(location: object) -> bool:
+    return str(location).startswith("gs://")
 
 
 def is_copilot(config: Mapping[str, Any]) -> bool:

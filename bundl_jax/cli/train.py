@@ -21,6 +21,7 @@ from bundl_jax.sweep.config_files import find_config, load_fields
 from bundl_jax.sweep.copilot.experiment import Copilot
 from bundl_jax.sweep.cross_validation import Sweep
 from bundl_jax.sweep.fitting import Fit
+from bundl_jax.sweep.locations import open_workdir
 from bundl_jax.sweep.settings import Fields
 from bundl_jax.training import hosts
 from bundl_jax.training.devices import cache_compilations, keep_freed_memory
@@ -33,9 +34,12 @@ def main(argv: Sequence[str], prog: str = "bundl train") -> None:
     keep_freed_memory()
     fields = load_fields(args.config, _overrides(rest))
     path, variant = find_config(args.config)
-    workdir = Workdir(args.workdir or Path("runs", "_".join(filter(None, (path.stem, variant)))))
+    location = args.workdir or Path("runs", "_".join(filter(None, (path.stem, variant))))
     hosts.connect(args.coordinator, args.num_processes, args.process_id)
-    with watching(hosts.other_hosts()):
+    with (
+        watching(hosts.other_hosts()),
+        open_workdir(location, fields, dry_run=args.dry_run) as workdir,
+    ):
         _run(fields, workdir, args)
 
 
@@ -47,10 +51,10 @@ def _run(fields: Fields, workdir: Workdir, args: argparse.Namespace) -> None:
         return
     cache_compilations(Path(fields["data.cache_dir"]))
     if isinstance(experiment, Fit):
-        print(f"Model: {experiment.run()}")
+        print(f"Model: {workdir.address(experiment.run())}")
     elif report := experiment.run():
         Console().print((copilot_summary if is_copilot(fields) else summary_table)(workdir))
-        print(f"Report: {report}")
+        print(f"Report: {workdir.address(report)}")
 
 
 def _experiment(fields: Fields, workdir: Workdir, fit: str | None) -> Copilot | Fit | Sweep:
@@ -69,7 +73,9 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--config", required=True, metavar="FILE[:VARIANT]")
-    parser.add_argument("--workdir", type=Path, help="default: runs/<config name>")
+    parser.add_argument(
+        "--workdir", help="a folder or gs://BUCKET/FOLDER; default: runs/<config name>"
+    )
     parser.add_argument("--dry_run", action="store_true", help="print the plan and train nothing")
     parser.add_argument(
         "--fit",

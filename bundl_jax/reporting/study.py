@@ -160,7 +160,8 @@ def read_results(workdir: AnyPath, *, so_far: bool = False) -> Results:
     parts = workdir.table_parts("results") if so_far else []
     results = _arrange(_read_parts(parts) if parts else _read_folds(path))
     if not results.cells:
-        raise UserError(f"There are no results in {path}. Give the workdir of a finished run.")
+        needed = "a sweep that has scored a fold" if so_far else "a finished run"
+        raise UserError(f"There are no results in {path}. Give the workdir of {needed}.")
     return results
 
 

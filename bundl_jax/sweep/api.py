@@ -15,8 +15,9 @@ from bundl_jax.reporting.result_tables import results_frame
 from bundl_jax.sweep.cross_validation import Sweep
 from bundl_jax.sweep.fields import fields_of
 from bundl_jax.sweep.fitting import Fit
+from bundl_jax.sweep.locations import open_workdir
 from bundl_jax.sweep.settings import GIVEN_RECORDINGS, Fields
-from bundl_jax.workdir import Workdir, is_copilot
+from bundl_jax.workdir import is_copilot, is_in_bucket
 
 Recordings = Iterable[Recording] | Corpus | None
 
@@ -38,9 +39,9 @@ def cross_validate(recordings: Recordings, config: ConfigDict, workdir: str | Pa
         UserError: A setting or recording is unusable, or the workdir holds other work.
     """
     fields, corpus = _inputs(recordings, config)
-    folder = Workdir(Path(workdir).expanduser())
-    Sweep(fields, folder, corpus).run()
-    return results_frame(folder.table("results"))
+    with open_workdir(_location(workdir), fields) as folder:
+        Sweep(fields, folder, corpus).run()
+        return results_frame(folder.table("results"))
 
 
 def fit(
@@ -58,7 +59,12 @@ def fit(
         The model, for `bundl_jax.predict`. Its `save` writes it to another folder.
     """
     fields, corpus = _inputs(recordings, config)
-    return load_model(Fit(fields, Workdir(Path(workdir).expanduser()), corpus, cell).run())
+    with open_workdir(_location(workdir), fields) as folder:
+        return load_model(Fit(fields, folder, corpus, cell).run())
+
+
+def _location(workdir: str | Path) -> str | Path:
+    return workdir if is_in_bucket(workdir) else Path(workdir).expanduser()
 
 
 def _inputs(recordings: Recordings, config: ConfigDict) -> tuple[Fields, Corpus | None]:

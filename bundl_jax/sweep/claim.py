@@ -31,8 +31,10 @@ def claim(workdir: Workdir, record: Callable[[], None]) -> Iterator[None]:
                         pass
                 record()
                 workdir.remove_partial_files()
+                workdir.publish()
         with together("join"):
             if host:
+                workdir.refresh()
                 if not workdir.config_file.exists():
                     raise UserError(f"Host {host} cannot see {workdir}; use a shared file system.")
                 held.enter_context(_lock(workdir, f"host-{host}"))

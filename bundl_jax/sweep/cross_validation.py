@@ -40,9 +40,12 @@ class Sweep(Experiment):
                 ]
                 if not any(worked):
                     logger.info("Nothing left to do.")
+                self.workdir.publish()
             report = None
             with together("report"):
                 if jax.process_index() == 0:
+                    if jax.process_count() > 1:
+                        self.workdir.refresh()
                     report = self._report()
         return report
 
@@ -91,6 +94,7 @@ class Sweep(Experiment):
                         score_external(fold, self.external[fold.cell.data_id])
                     bar.advance(task)
                 tables.add([fold for fold in wave if fold not in scored])
+                self.workdir.publish()
         return True
 
     def _report(self) -> Path:

@@ -98,6 +98,10 @@ class Experiment(ABC):
                         for ready in dict.fromkeys(self._starts.values()):
                             ready.prepare()
                         self._check_results()
+                        self.workdir.publish()
+                with together("started"):
+                    if jax.process_index():
+                        self.workdir.refresh()
                 yield
 
     def _prepare(self) -> None:
