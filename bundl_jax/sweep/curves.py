@@ -37,5 +37,5 @@ class Curves:
                 summary = scalar(f"loss/{tag}", losses[epoch])
                 writer.write_event(Event(wall_time=time.time(), step=epoch + 1, summary=summary))
         writer.flush()
-        if progress.done:
+        if progress.done or progress.is_paused:
             self._writers.pop(lane.folder).close()

@@ -21,7 +21,7 @@ FREE_FIELDS = ("runtime.", "external.", "data.cache_dir")
 
 _DATA_FIELDS = ("seed", "data.", "preprocessing.")
 _AFTER_TRAINING = ("evaluation.", "localization.")
-_AFTER_PRETRAINING = ("train.epochs", "train.unweighted_methods")
+_AFTER_PRETRAINING = ("train.epochs", "train.halving_epochs", "train.unweighted_methods")
 
 
 @dataclass(frozen=True, eq=False)

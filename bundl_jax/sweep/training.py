@@ -11,6 +11,7 @@ from bundl_jax.sweep.curves import Curves
 from bundl_jax.sweep.folds import Fold, by_cell
 from bundl_jax.training.devices import LaneMesh
 from bundl_jax.training.feed import Feed
+from bundl_jax.training.halving import halve
 from bundl_jax.training.lane import Lane
 from bundl_jax.training.progress import is_finished
 from bundl_jax.training.trainer import EpochCount, Trainer, with_prerequisites
@@ -32,6 +33,7 @@ class FoldTrainer:
         self._count = EpochCount(bar, _epochs_left([*_candidates(folds), *last]))
 
     def train(self, folds: Sequence[Fold]) -> None:
+        halve(self._trainer, (fold.candidates for fold in folds), self._count)
         self._trainer.train(_candidates(folds), self._count)
         self._trainer.train((fold.final for fold in folds), self._count)
 

@@ -38,6 +38,7 @@ class Progress:
     best: Tree = field(default_factory=dict)
     history: History = field(default_factory=History)
     saved_at: float = field(default_factory=time.monotonic)
+    pause_after: int | None = None
 
     def end_epoch(self, state: Tree, train_loss: float, validation_loss: float) -> None:
         history = self.history
@@ -60,6 +61,10 @@ class Progress:
         waited = history.epochs - 1 - history.validation_loss.index(history.best_loss)
         return 0 < patience <= waited
 
+    @property
+    def is_paused(self) -> bool:
+        return self.pause_after is not None and self.history.epochs >= self.pause_after
+
     def save(self) -> None:
         """Writes a checkpoint, or the result if it is done, and removes what that replaces."""
         if self.done:
@@ -77,12 +82,25 @@ def resume(lane: Lane) -> Progress | None:
     return None
 
 
+def finish_now(lane: Lane) -> None:
+    """Ends a lane at its newest checkpoint, as early stopping would."""
+    progress = resume(lane)
+    assert progress is not None
+    Checkpoints(lane.folder).save(None, asdict(progress.history), progress.best)
+
+
 def is_finished(lane: Lane) -> bool:
     return Checkpoints(lane.folder).final.folder.is_dir()
 
 
 def final_history(lane: Lane) -> History:
     return History(**Checkpoints(lane.folder).final.history())
+
+
+def latest_history(lane: Lane) -> History:
+    """Of a lane that is finished or has a checkpoint."""
+    newest = None if is_finished(lane) else Checkpoints(lane.folder).newest()
+    return History(**newest.history()) if newest else final_history(lane)
 
 
 def kept_loss(lane: Lane) -> float:

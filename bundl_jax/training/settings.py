@@ -38,6 +38,7 @@ class TrainSettings:
     min_seizure_share: float = 0.0
     min_epoch_steps: int = 0
     augmentation: float = 0.0
+    halving_epochs: int = 0
 
     def __post_init__(self) -> None:
         for name in ("epochs", "decay_every", "batch_size", "sequence_windows"):
@@ -55,6 +56,9 @@ class TrainSettings:
         for name in ("short_crop_share", "subject_balance", "min_seizure_share"):
             share = getattr(self, name)
             require(0 <= share <= 1, f"train.{name}", share, "between 0 and 1")
+        halving = self.halving_epochs
+        is_valid = halving == 0 or (halving > 0 and self.keep == "best")
+        require(is_valid, "train.halving_epochs", halving, "0, or more with train.keep=best")
         self.build_optimizer()
 
     def build_optimizer(self) -> Optimizer:

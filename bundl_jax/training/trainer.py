@@ -2,7 +2,8 @@
 
 import logging
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from bundl_jax.console import progress_bar
 from bundl_jax.methods.base import Tree
 from bundl_jax.training import progress as stored
 from bundl_jax.training.devices import LaneMesh, compiled_steps, stack, unstack
+from bundl_jax.training.epoch_checkpoints import Checkpoints
 from bundl_jax.training.feed import Feed, prefetch
 from bundl_jax.training.lane import Batches, Lane, LaneData
 from bundl_jax.training.progress import History, Progress
@@ -69,25 +71,33 @@ class Trainer:
         self.feed, self.runtime, self.on_epoch = feed, runtime, on_epoch
         self.mesh: LaneMesh = feed.mesh
 
-    def train(self, lanes: Iterable[Lane], count: EpochCount | None = None) -> None:
+    def train(
+        self,
+        lanes: Iterable[Lane],
+        count: EpochCount | None = None,
+        pauses: Mapping[Path, int] | None = None,
+    ) -> None:
         """Finishes the lanes and what they build on, continuing from whatever is on disk.
 
         Args:
             count: Of a larger job that these lanes are part of; by default they get their own.
+            pauses: By a lane's folder, the epoch after which to leave it at a checkpoint.
         """
         generations = with_prerequisites(lanes)
         if count:
-            self._train_generations(generations, count)
+            self._train_generations(generations, count, pauses or {})
         elif left := [lane for own in generations for lane in own if not stored.is_finished(lane)]:
             with progress_bar() as bar:
                 count = EpochCount(bar, sum(lane.epochs for lane in left))
-                self._train_generations(generations, count)
+                self._train_generations(generations, count, pauses or {})
 
-    def _train_generations(self, generations: list[list[Lane]], count: EpochCount) -> None:
+    def _train_generations(
+        self, generations: list[list[Lane]], count: EpochCount, pauses: Mapping[Path, int]
+    ) -> None:
         for generation in generations:
             groups: dict[tuple, list[Lane]] = defaultdict(list)
             for lane in generation:
-                if stored.is_finished(lane):
+                if stored.is_finished(lane) or _has_reached(lane, pauses.get(lane.folder)):
                     continue
                 if any(stored.final_history(need).diverged for need in lane.needs):
                     Progress(lane, {}, history=History(diverged=True)).save()
@@ -96,9 +106,11 @@ class Trainer:
                 program = lane.program(self.runtime.dropout_chunk)
                 groups[program, lane.settings.batch_size, lane.length].append(lane)
             for (program, *_), group in groups.items():
-                self._train_group(program, group, count)
+                self._train_group(program, group, count, pauses)
 
-    def _train_group(self, program: Program, lanes: Sequence[Lane], count: EpochCount) -> None:
+    def _train_group(
+        self, program: Program, lanes: Sequence[Lane], count: EpochCount, pauses: Mapping[Path, int]
+    ) -> None:
         waiting = deque(lanes)
         live: list[tuple[Progress, LaneData]] = []
         predictions = TrainingPredictions()
@@ -108,8 +120,10 @@ class Trainer:
                 # idles while a straggler trains alone.
                 while waiting and len(live) < 2 * self.mesh.slots - 1:
                     data = LaneData(waiting.popleft())
-                    live.append((stored.resume(data.lane) or start_lane(data, predictions), data))
-                    count.spare(live[-1][0].history.epochs)
+                    progress = stored.resume(data.lane) or start_lane(data, predictions)
+                    progress.pause_after = pauses.get(data.lane.folder)
+                    live.append((progress, data))
+                    count.spare(progress.history.epochs)
                 live.sort(key=lambda pair: pair[0].history.epochs)
                 running = live[: self.mesh.slots]
                 self._epoch(program, running)
@@ -119,6 +133,10 @@ class Trainer:
                     if progress.done:
                         live.remove((progress, data))
                         count.spare(progress.lane.epochs - progress.history.epochs)
+                    elif progress.is_paused:
+                        live.remove((progress, data))
+                        # They are taken off when it goes on.
+                        count.spare(-progress.history.epochs)
 
     def _record(self, progress: Progress, saver: Saver) -> None:
         if self.on_epoch:
@@ -180,3 +198,9 @@ class Trainer:
         weights = np.array(counts)
         total = (np.array(jax.device_get(losses), float) * weights).cumsum(0)[-1]
         return state, (total / np.maximum(weights.sum(0), 1)).tolist()
+
+
+def _has_reached(lane: Lane, epoch: int | None) -> bool:
+    if epoch is None or not Checkpoints(lane.folder).newest():
+        return False
+    return stored.latest_history(lane).epochs >= epoch
