@@ -4,6 +4,7 @@ import argparse
 
 from rich.console import Console
 
+from bundl_jax.errors import UserError
 from bundl_jax.reporting.copilot.report import build_copilot_report
 from bundl_jax.reporting.copilot.tables import copilot_summary
 from bundl_jax.reporting.report import build_report
@@ -25,6 +26,8 @@ def run(args: argparse.Namespace) -> None:
     from bundl_jax.sweep.bucket_workdir import reading
 
     with reading(args.workdir, (".csv", "config.json", ".npz")) as workdir:
+        if not workdir.config_file.exists():
+            raise UserError(f"{workdir} has no config.json. Give the workdir of a run.")
         _report(workdir)
 
 

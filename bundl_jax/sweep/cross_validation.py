@@ -30,10 +30,8 @@ class Sweep(Experiment):
         """Returns the report's path; None on all hosts but the first."""
         with self._claimed():
             with together("train"):
-                mine, tables = (
-                    self._folds_of_this_host(),
-                    UnfinishedTables(self.workdir, self.cells),
-                )
+                mine = self._folds_of_this_host()
+                tables = UnfinishedTables(self.workdir, self.cells)
                 worked = [
                     self._complete([fold for fold in mine if fold.data is data], tables)
                     for data in self.corpora.values()
