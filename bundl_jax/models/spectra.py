@@ -19,6 +19,10 @@ _TYPICAL_LOG_POWER = 2.0
 _ENOUGH_WINDOWS = 60
 # Below a twentieth of a microvolt, an amplifier is blocked or off.
 _FLAT_LOG_POWER = -10.0
+# Above a microvolt, it is on.
+_LIVE_LOG_POWER = -4.0
+# A channel that is flat for less is only blocked for a moment, as in training.
+_DEAD_WINDOWS = 10
 _LEAST_POWER = 1e-7
 
 Bands = Float[Array, "batch windows channels bands"]
@@ -51,11 +55,14 @@ def log_baseline(power: Bands, mask: Mask) -> Bands:
     """The harmonic mean of the power within a minute and a half.
 
     The quietest seconds decide a harmonic mean, so it moves little with the share of seizure.
-    Flat stretches would decide it too, and are left out.
+    Flat stretches would decide it too, and are left out. A channel that stays flat while most are
+    live is its own baseline: so deep a drop in one channel would pass for a seizure.
     """
     reach = range(-SMOOTHING_REACH, SMOOTHING_REACH + 1)
     real = mask[..., None, None].astype(power.dtype)
-    is_flat = real * (jnp.log(power).mean(-1, keepdims=True) < _FLAT_LOG_POWER)
+    log_power = jnp.log(power)
+    level = log_power.mean(-1, keepdims=True)
+    is_flat = real * (level < _FLAT_LOG_POWER)
     total, count, flats = (
         sum(shifted(x, by) for by in reach) for x in (power * real, real, is_flat)
     )
@@ -74,7 +81,9 @@ def log_baseline(power: Bands, mask: Mask) -> Bands:
     own_share = jnp.minimum(
         around(jnp.sign(weights), usable.astype(power.dtype)) / _ENOUGH_WINDOWS, 1
     )
-    return own_share * own + (1 - own_share) * _TYPICAL_LOG_POWER
+    stays_flat = is_flat * around(jnp.sign(weights), is_flat) >= _DEAD_WINDOWS
+    is_dead = stays_flat & ((level > _LIVE_LOG_POWER).mean(2, keepdims=True) >= 0.5)
+    return jnp.where(is_dead, log_power, own_share * own + (1 - own_share) * _TYPICAL_LOG_POWER)
 
 
 @functools.cache

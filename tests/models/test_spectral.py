@@ -63,6 +63,14 @@ def test_a_flat_stretch_is_no_baseline_and_a_clip_leans_on_the_typical_one():
     np.testing.assert_allclose(found[1, :15], 5 / 4 + 2 * 3 / 4, atol=1e-4)
 
 
+def test_a_dead_channel_shows_no_change_but_a_blocked_amplifier_does():
+    power = np.full((1, 100, 3, 1), np.exp(5), np.float32)
+    power[:, :, 0] = power[:, 40:60] = 1e-7
+    contrast = np.log(power) - log_baseline(power, np.ones((1, 100), bool))
+    np.testing.assert_allclose(contrast[0, :40], 0, atol=1e-4)
+    assert (contrast[0, 40:60] < -10).all()
+
+
 def test_gains_and_the_order_and_number_of_channels_do_not_matter(variables):
     signals = eeg(80)
     other = np.tile(signals[:, ::-1] * np.array([[-30], [1], [0.5]], np.float32), (1, 2, 1))
