@@ -133,3 +133,16 @@ def test_on_real_seizures_it_mends_planted_errors_and_keeps_the_experts_labels(
 
     assert wrong(corrected("none")) < 0.01
     assert wrong(corrected("over_0.3")) < wrong(labels("over_0.3")) / 2
+
+
+@pytest.mark.parametrize("marked", [(120, 180), (105, 195)])
+def test_the_state_that_a_rare_seizure_came_in_is_not_taken_for_seizure(marked):
+    """Each subject's seizures come in sleep, and their other hours are awake."""
+    rng, recordings = np.random.default_rng(1), corpus(marked)
+    awake = [
+        Annotated(str(subject), np.zeros(7200), rng.standard_normal((7200, 8)) - 3)
+        for subject in range(6)
+    ]
+    found = correct_boundaries(recordings + awake).targets
+    assert np.mean([((own > 0.5) != TRUTH).sum() for own in found[:12]]) < 4
+    assert not np.any(found[12:])

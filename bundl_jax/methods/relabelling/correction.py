@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
-from scipy.ndimage import distance_transform_edt
+from jaxtyping import Bool, Float
+from scipy.ndimage import distance_transform_edt, maximum_filter1d
 from threadpoolctl import threadpool_limits
 
 from bundl_jax.errors import require
@@ -33,6 +33,9 @@ from bundl_jax.methods.relabelling.marks import (
 _ROUNDS = 2
 # The share of marks that join two seizures, if all are too long at both ends.
 _JOINED_SHARE = 0.1
+# Against hours of other EEG, the state that a seizure came in, such as sleep or a loose electrode,
+# looks like part of it. With more than this much far from their marks, a subject's is left out.
+_NEAR_S, _MOST_FAR_S = 100.0, 900.0
 
 EvidenceOf = Callable[[np.ndarray, np.ndarray, float], Evidence]
 
@@ -52,6 +55,7 @@ class Correction:
     Attributes:
         targets: The probability that each window lies in a seizure, times its mark's confidence.
         errors: `ERROR_COLUMNS`, over the marks that the prior was fitted to.
+        evidence: Zero where EEG far from all marks was left out.
     """
 
     targets: list[Trace]
@@ -70,7 +74,7 @@ def correct_boundaries(
 ) -> Correction:
     """Moves the ends of marked seizures, as far as all marks together show that they err.
 
-    It never adds or removes a seizure, and leaves labels alone that look exact on the whole.
+    It invents no seizure away from the marks, and leaves labels alone that look exact on the whole.
 
     Args:
         step_s: From one window to the next.
@@ -97,8 +101,8 @@ def correct_boundaries(
             taught = [mark for index in teaching for mark in marks[index]]
             prior, blur = fit_error_prior(taught), min(fit_blur(taught), most_blur)
             targets = [
-                _targets(r.labels, *own, prior, step_s)
-                for r, *own in zip(recordings, marks, evidence, strict=True)
+                _targets(r.labels, own, shown, prior, step_s)
+                for r, own, shown in zip(recordings, marks, evidence, strict=True)
             ]
             weights = [np.stack([own, 1 - own]) for own in targets]
     judged = [(mark, evidence[index]) for index in teaching for mark in marks[index]]
@@ -114,13 +118,24 @@ def _evidence(
     by_subject = defaultdict(list)
     for index, recording in enumerate(recordings):
         by_subject[recording.subject].append(index)
-    found = {}
+    found = [np.zeros((len(Evidence._fields), len(r.labels))) for r in recordings]
     for indices in by_subject.values():
-        features = np.concatenate([recordings[i].features for i in indices])
-        whole = evidence_of(features, np.hstack([weights[i] for i in indices]), step_s)
-        seams = np.cumsum([len(recordings[i].labels) for i in indices])[:-1]
-        found |= dict(zip(indices, np.split(np.array(whole), seams, axis=1), strict=True))
-    return [Evidence(*found[index]) for index in range(len(recordings))]
+        labels = [recordings[i].labels for i in indices]
+        used = dict(zip(indices, _compared_windows(labels, step_s), strict=True))
+        features = np.concatenate([recordings[i].features[used[i]] for i in indices])
+        whole = evidence_of(features, np.hstack([weights[i][:, used[i]] for i in indices]), step_s)
+        seams = np.cumsum([used[i].sum() for i in indices])[:-1]
+        for index, part in zip(indices, np.split(np.array(whole), seams, axis=1), strict=True):
+            found[index][:, used[index]] = part
+    return [Evidence(*own) for own in found]
+
+
+def _compared_windows(labels: Sequence[Trace], step_s: float) -> list[Bool[np.ndarray, "windows"]]:
+    """Of each of one subject's recordings."""
+    reach = max(1, round(_NEAR_S / step_s))
+    near = [maximum_filter1d(own > 0, 2 * reach + 1) for own in labels]
+    far_s = step_s * sum((~own).sum() for own in near)
+    return near if far_s > _MOST_FAR_S else [np.ones_like(own) for own in near]
 
 
 def _targets(
