@@ -1,7 +1,7 @@
 """Which labels look wrong, what to put in their place, and where there is no telling."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,10 @@ class Doubt:
 
 @dataclass(frozen=True)
 class Abstention:
-    """A marked seizure that does not show, in a subject whose seizures often do not. It is kept."""
+    """A marked seizure that is kept, though nothing bears it out.
+
+    It does not show, in a subject whose seizures often do not; or it is too brief for any window.
+    """
 
     recording: str
     given: Event
@@ -141,6 +144,7 @@ def audit(
             own = list(_moved_ends(p, given, second, by_network.prior, min_shift_s))
             own = own if all(_shows(doubt, mark, step_s) for doubt in own) else []
         doubts += own
+    abstentions += [one for p in predictions for one in _too_brief(p)]
 
     moved = [(doubt.recording, doubt.proposed) for doubt in doubts if doubt.proposed]
     for name, event, probability in unmarked_detections(judged):
@@ -181,6 +185,17 @@ def _given_event(prediction: RecordingPrediction, mark: Mark) -> Event:
     return Event(parts[0].onset_s, parts[-1].offset_s, float(confidence))
 
 
+def _too_brief(prediction: RecordingPrediction) -> Iterator[Abstention]:
+    """The marked seizures that give no window its label, so that no evidence is about them."""
+    centres_s = prediction.centres_s[prediction.labels(prediction.events) > 0]
+    reach_s = prediction.window_s / 2
+    for event in join_events(prediction.events):
+        if not (
+            (event.onset_s - reach_s < centres_s) & (centres_s < event.offset_s + reach_s)
+        ).any():
+            yield Abstention(prediction.name, event, "it fills less than half of any window")
+
+
 def _moved_ends(
     prediction: RecordingPrediction, given: Event, mark: Mark, prior: ErrorPrior, min_shift_s: float
 ) -> Iterator[Doubt]:
@@ -212,5 +227,17 @@ def _shows(doubt: Doubt, mark: Mark, step_s: float) -> bool:
 
 def _resolved(events: Sequence[Event], doubts: Sequence[Doubt]) -> tuple[Event, ...]:
     doubted = [doubt.given for doubt in doubts if doubt.given]
-    kept = [event for event in events if not any(overlap(event, other) for other in doubted)]
-    return flatten_events([*kept, *(doubt.proposed for doubt in doubts if doubt.proposed)])
+    resolved = [event for event in events if not any(overlap(event, other) for other in doubted)]
+    for doubt in doubts:
+        if doubt.proposed:
+            own = [event for event in events if doubt.given and overlap(event, doubt.given)]
+            resolved += _with_ends_of(doubt.proposed, own)
+    return flatten_events(resolved)
+
+
+def _with_ends_of(proposed: Event, events: Sequence[Event]) -> list[Event]:
+    """Only the ends move: where raters were less sure of a part, that part stays less sure."""
+    parts = [part for part in flatten_events(events) if overlap(part, proposed)] or [proposed]
+    parts[0] = replace(parts[0], onset_s=proposed.onset_s)
+    parts[-1] = replace(parts[-1], offset_s=proposed.offset_s)
+    return parts

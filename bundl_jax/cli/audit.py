@@ -71,5 +71,5 @@ def run(args: argparse.Namespace) -> None:
     subjects = {prediction.name: prediction.subject for prediction in predictions}
     if blind := Counter(subjects[one.recording] for one in found.abstentions):
         names = name_a_few([f"{subject} ({count})" for subject, count in blind.most_common()], 10)
-        print(f"Cannot tell for {blind.total()} seizures, which the network does not see: {names}")
+        print(f"Cannot tell for {blind.total()} seizures, unseen or too brief: {names}")
     print(*(args.out / name for name in ALL_FILES), sep="\n")

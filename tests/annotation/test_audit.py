@@ -112,3 +112,17 @@ def test_boundaries_are_judged_by_the_spectra_where_the_network_repeats_the_erro
     assert [d.note for d in audit(predictions, spectra=spectra).doubts] == [
         "onset marked 20 s early"
     ] * 6
+
+
+def test_a_seizure_too_brief_for_any_window_is_listed_as_unjudged():
+    timing = {"window_s": 16.0, "step_s": 16.0, "duration_s": 640.0}
+    probability = pulses(40, (10, 14, 0.998), floor=0.002)
+    found = audit([make_prediction(probability, [(160, 224), (402, 408)], **timing)])
+    assert [one.given for one in found.abstentions] == [Event(402, 408)]
+    assert found.proposed["recording"] == (Event(160, 224), Event(402, 408))
+
+
+def test_moving_one_end_keeps_the_confidence_of_the_rest():
+    found = audit([seeing((100, 200), given=[(70, 180, 1.0), (180, 200, 0.5)])])
+    assert [doubt.problem for doubt in found.doubts] == ["onset_early"]
+    assert found.proposed["recording"] == (Event(100, 180, 1.0), Event(180, 200, 0.5))
