@@ -40,7 +40,8 @@ class SimulatorStart(Start):
         except UserError:
             raise UserError(
                 f"train.start_from=simulator gives scalp EEG, which has no montage {montage!r}. "
-                f"Use one of {', '.join(MONTAGES)}, or start from a saved model."
+                f"Use one of {', '.join(MONTAGES)}, start from a saved model, or set "
+                "train.start_from='' to train from scratch."
             ) from None
         # The simulator has no ear electrodes.
         preprocessing = asdict(replace(cell.preprocessing, interpolate=True))
@@ -75,13 +76,20 @@ class SimulatorStart(Start):
         )
 
     def prepare(self) -> None:
+        if self._cell.model != "spectral" and self._cell.preprocessing.normalize == "none":
+            logger.warning(
+                "%s gets unscaled microvolts, and pretraining at a learning rate that was chosen "
+                "for spectral. To compare networks fairly, give each its own preprocessing and "
+                "rate, as configs/real_eeg.py does.",
+                self._cell.model,
+            )
         if not self.folder.exists():
             try:
                 self._from_cache().save(self.folder)
             except UserError as error:
                 raise UserError(
                     "train.start_from=simulator could not pretrain this network under this "
-                    f"preprocessing; leave it out. Its own run said: {error}"
+                    f"preprocessing; set it to ''. Its own run said: {error}"
                 ) from None
         elif self.model.origin.get("recipe") != self._key:
             logger.warning(

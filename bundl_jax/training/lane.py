@@ -1,6 +1,7 @@
 """A lane, the unit of parallel work: one stage of one fold at one learning rate."""
 
 import functools
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from bundl_jax.data.batches import (
     any_window,
     in_batches,
 )
+from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.sampling import (
     crops_around,
     sequences_holding,
@@ -31,6 +33,8 @@ from bundl_jax.models.base import Variables
 from bundl_jax.training.corrected_labels import corrected_labels
 from bundl_jax.training.settings import TrainSettings
 from bundl_jax.training.step import Control, Program
+
+logger = logging.getLogger(__name__)
 
 Batches = Int[np.ndarray, "steps batch 3"]
 
@@ -113,6 +117,14 @@ class LaneData:
         if lane.settings.overlap_on == "seizures":
             self.counted = self.counted & ((lane.labels >= 0.5) | _without_overlap(lane.store))
         self.train = self._sequences(lane.split.train, "training")
+        if not any_window(self.train, self.counted & (lane.labels > 0)).any():
+            logger.warning(
+                "The training subjects of fold %d (%s) have no seizure that %s can use, so it "
+                "learns to find none. Add subjects with seizures, or raise cv.folds.",
+                lane.split.fold,
+                name_a_few(lane.split.train),
+                lane.stage.name,
+            )
         validation = self._sequences(lane.split.validation, "validation")
         self._epoch_steps: dict[int, int] = {}
         if lane.settings.sampler != "shuffle":

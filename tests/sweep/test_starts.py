@@ -18,6 +18,7 @@ from bundl_jax.sweep import simulator_start
 from bundl_jax.sweep.configs import simulator_recipe
 from bundl_jax.sweep.cross_validation import Sweep
 from bundl_jax.sweep.fields import fields_of
+from bundl_jax.sweep.grid import expand
 from bundl_jax.workdir import Workdir
 from tests.support.sweeps import lab, tiny_config
 
@@ -105,6 +106,21 @@ def test_simulated_subjects_of_other_seeds_are_other_people():
     assert not cohort.shared_subjects(replace(cohort, seed=1))
     assert has_seen_only_simulated({"dataset": "simulated", "cell": "cnn-cel-none"})
     assert not has_seen_only_simulated({"dataset": "chbmit"})
+
+
+def test_the_simulator_start_says_what_it_does_not_suit(tmp_path, caplog, monkeypatch):
+    def start(**fields):
+        config = tiny_config(train__start_from="simulator", data__cache_dir=tmp_path, **fields)
+        return simulator_start.SimulatorStart(expand(fields_of(config))[0], Workdir(tmp_path))
+
+    with pytest.raises(UserError, match=r"train\.start_from='' to train from scratch"):
+        start(preprocessing__montage="as_recorded_4")
+    pretrained = load_model(untrained(tmp_path / "pretrained"))
+    monkeypatch.setattr(simulator_start.SimulatorStart, "_from_cache", lambda _: pretrained)
+    start(preprocessing__normalize="subject").prepare()
+    assert "microvolts" not in caplog.text
+    start(preprocessing__normalize="none").prepare()
+    assert "tiny gets unscaled microvolts" in caplog.text
 
 
 def test_the_simulator_pretrains_once_for_all_folds_seeds_and_workdirs(tmp_path, monkeypatch):

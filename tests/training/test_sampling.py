@@ -68,3 +68,13 @@ def test_progress_runs_evenly_through_the_stage(tmp_path):
     data = lane_data(tmp_path, min_epoch_steps=5)
     found = [data.control(epoch, step).progress for epoch in range(2) for step in range(5)]
     np.testing.assert_allclose(found, np.arange(0.05, 1, 0.1), atol=1e-6)
+
+
+def test_training_subjects_without_a_seizure_get_a_warning_and_batches(tmp_path, caplog):
+    lane_data(tmp_path)
+    assert not caplog.text
+    problem = toy_problem(lambda clean, _: clean * (np.arange(120) >= 60), lengths=(30,) * 4)
+    settings = TrainSettings(sequence_windows=10, random_crops=True, min_seizure_share=0.2)
+    data = LaneData(make_lane(tmp_path, problem, "deepsoz", settings=settings))
+    assert "fold 0 (0, 1) have no seizure" in caplog.text
+    assert data.train_batches(0).shape == (3, 2, 3)

@@ -25,7 +25,7 @@ from bundl_jax.simulation.clinical.waves import (
 class _Rhythm(NamedTuple):
     """Runs of one rate. Without a place, they come from the person's seizure focus."""
 
-    share_of_people: float
+    share_of_recordings: float
     place: Place | None
     radius: float
     hz: tuple[float, float]
@@ -54,7 +54,7 @@ def add_look_alikes(eeg: Waves, rng: Rng, scalp: Scalp, person: Person, depth: W
             add(eeg, start, np.outer(field, height * rng.uniform(0.5, 1.3) * spike_and_wave(count)))
 
     for rhythm in _RHYTHMS.values():
-        if rng.random() >= rhythm.share_of_people:
+        if rng.random() >= rhythm.share_of_recordings:
             continue
         place = person.focus if rhythm.place is None else either_side(rng, rhythm.place)
         field = scalp.patch(near(rng, place, 0.1), rhythm.radius)
