@@ -16,6 +16,13 @@ Sequences = Int[np.ndarray, "*sequences 3"]
 PerCorpusWindow = Bool[np.ndarray, "corpus_windows"]
 
 
+def equal_sequences(n_windows: int, length: int, recording: int = 0, first: int = 0) -> Sequences:
+    """One recording, cut into the fewest equal pieces that fit `length`."""
+    pieces = -(-n_windows // length)
+    edges = first + np.arange(pieces + 1) * n_windows // max(pieces, 1)
+    return np.stack([np.full(pieces, recording), edges[:-1], np.diff(edges)], axis=1)
+
+
 class WindowStore:
     """Numbers the windows of all recordings consecutively, and reads them from the cache."""
 
@@ -38,10 +45,8 @@ class WindowStore:
         """Those subjects' recordings, each cut into the fewest equal pieces that fit `length`."""
         rows = [np.empty((0, 3), int)]
         for recording in self.recordings_of(subjects):
-            count = self.prepared[recording].n_windows
-            pieces = -(-count // length)
-            edges = self.offsets[recording] + np.arange(pieces + 1) * count // max(pieces, 1)
-            rows.append(np.stack([np.full(pieces, recording), edges[:-1], np.diff(edges)], axis=1))
+            count, first = self.prepared[recording].n_windows, self.offsets[recording]
+            rows.append(equal_sequences(count, length, recording, first))
         return np.concatenate(rows)
 
     def read(

@@ -16,6 +16,7 @@ from bundl_jax.methods.cross_entropy import Pretrain
 from bundl_jax.methods.localization import Localize
 from bundl_jax.models import Architecture
 from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.epoch_size import epoch_windows
 from bundl_jax.sweep.folds import Fold, by_cell
 from bundl_jax.sweep.grid import Cell
 from bundl_jax.training.settings import TrainSettings
@@ -34,14 +35,17 @@ class _Work(NamedTuple):
 
 
 def epoch_flops(
-    architecture: Architecture, stage: Stage, data: Data, split: Split, train: TrainSettings
+    architecture: Architecture,
+    stage: Stage,
+    data: Data,
+    split: Split,
+    train: TrainSettings,
+    noise: str = "none",
 ) -> Float[np.ndarray, "2"]:
-    """Executed and textbook, for one pass over a split's training windows or `min_epoch_steps`."""
+    """Executed and textbook."""
     windows = max(1, data.preprocessing.count_windows(TEN_MINUTES_S))
     cost = step_cost(architecture, stage, windows)
-    longest = data.preprocessing.count_windows(max(r.duration_s for r in data.recordings))
-    least = train.min_epoch_steps * train.batch_size * min(train.sequence_windows, longest)
-    seen = max(data.count_windows(split.train), least)
+    seen = epoch_windows(data, split, train, noise)
     return np.array([cost.executed, cost.textbook]) / windows * seen
 
 
@@ -62,7 +66,7 @@ def describe_plan(folds: Sequence[Fold]) -> str:
                 weight_bytes += item.lanes * model_bytes
                 for fold in own:
                     per_epoch = epoch_flops(
-                        item.architecture, item.stage, data, fold.split, cell.train
+                        item.architecture, item.stage, data, fold.split, cell.train, cell.noise
                     )
                     flops += item.lanes * item.epochs * per_epoch
     corpora = dict.fromkeys(fold.data for fold in folds)

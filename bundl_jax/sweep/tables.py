@@ -115,7 +115,7 @@ def _costs(folds: Sequence[Fold]) -> dict[str, Any]:
     lanes: list[Lane] = [lane for generation in with_prerequisites(ends) for lane in generation]
     executed, textbook = sum(
         final_history(lane).epochs
-        * epoch_flops(lane.architecture, lane.stage, data, lane.split, lane.settings)
+        * epoch_flops(lane.architecture, lane.stage, data, lane.split, lane.settings, cell.noise)
         for lane in lanes
     )  # type: ignore[misc]
     step = step_cost(cell.architecture, cell.stages[-1], windows)
