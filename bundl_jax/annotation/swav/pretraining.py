@@ -6,6 +6,7 @@ Its folder holds `pretraining.json` (what is being trained), `epoch-N/` while it
 
 import functools
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -35,8 +36,11 @@ from bundl_jax.training.checkpoints import load_tree
 from bundl_jax.training.epoch_checkpoints import Checkpoints
 from bundl_jax.training.feed import prefetch
 
-# In version 1, `epoch-N/` was one tree of the state and the losses.
+logger = logging.getLogger(__name__)
+
+# In version 1, `epoch-N/` was one tree of the state and the losses, and `signals` was a checksum.
 FORMAT_VERSION = 2
+_VERSION_1_CHECKSUM = "the recordings' checksum"
 
 
 def pretrain(
@@ -60,7 +64,6 @@ def pretrain(
         "seed": int(seed),
         **{f"swav.{name}": value for name, value in asdict(settings).items()},
         **{f"preprocessing.{name}": value for name, value in asdict(store.preprocessing).items()},
-        "the recordings' checksum": fingerprint(describe_signals(store, chosen)),
     }
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +72,7 @@ def pretrain(
     except Timeout:
         raise UserError(f"Another process is pretraining in {folder}; wait for it.") from None
     with lock:
-        _claim(folder, identity)
+        _claim(folder, identity, describe_signals(store, chosen))
         if not (folder / "backbone").exists():
             _train(store, windows, settings, int(seed), folder).save(folder / "backbone")
         Checkpoints(folder).remove_epochs()
@@ -110,7 +113,7 @@ def _train(
     return Backbone(settings, backbone_variables(state), tuple(losses))
 
 
-def _claim(folder: Path, identity: dict[str, Any]) -> None:
+def _claim(folder: Path, identity: dict[str, Any], signals: list[list[Any]]) -> None:
     """Records what the folder is for, or checks that what it holds was trained the same way."""
     path = folder / "pretraining.json"
     is_done = (folder / "backbone").exists()
@@ -121,8 +124,26 @@ def _claim(folder: Path, identity: dict[str, Any]) -> None:
                 f"{folder} was pretrained with {name} = {stored[name]!r}, not {value!r}. "
                 "Use another folder, or delete this one to start again."
             )
-    if not is_done:
-        write_json(path, {"format_version": FORMAT_VERSION, **identity})
+    if not _are_alike(stored.get("signals", signals), signals):
+        raise UserError(
+            f"{folder} was pretrained with other recordings. Use another folder, or delete this "
+            "one to start again."
+        )
+    if stored.get(_VERSION_1_CHECKSUM) not in (None, fingerprint(signals)):
+        logger.warning(
+            "%s is from an earlier release, and cannot tell rounding from other signals. It goes "
+            "on; if the recordings have changed, delete it to start again.",
+            folder,
+        )
+    if "signals" not in stored:
+        write_json(path, {"format_version": FORMAT_VERSION, **identity, "signals": signals})
+
+
+def _are_alike(before: list[list[Any]], now: list[list[Any]]) -> bool:
+    """Another CPU or release rounds the moments of the same file differently."""
+    return [row[:2] for row in before] == [row[:2] for row in now] and np.allclose(
+        [row[2:] for row in before], [row[2:] for row in now], rtol=1e-7, atol=1e-6
+    )
 
 
 def _resume(folder: Path) -> tuple[State, list[float]] | None:

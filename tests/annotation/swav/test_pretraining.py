@@ -19,6 +19,7 @@ from bundl_jax.annotation.swav import (
 )
 from bundl_jax.annotation.swav.optimizer import cosine_rate
 from bundl_jax.annotation.swav.step import initial_state, swav_step
+from bundl_jax.data.batches import WindowStore
 from bundl_jax.errors import UserError
 
 TINY = replace(SMALL, prototypes=8, batch_size=20, queue_size=30, queue_from_epoch=3, epochs=6)
@@ -147,6 +148,12 @@ def test_a_used_folder_refuses_another_run(store, make_store, finished):
         pretrain(make_store((0, 9)), [0, 1], TINY, 0, folder)
     with FileLock(folder / ".lock"), pytest.raises(UserError, match="Another process"):
         pretrain(store, [0, 1], TINY, 0, folder)
+
+
+def test_signals_that_differ_by_rounding_are_the_same(store, finished):
+    rounded = [replace(p, deviation=p.deviation * (1 + 1e-12)) for p in store.prepared]
+    again = pretrain(WindowStore(rounded), [0, 1], TINY, 0, finished[1])
+    assert again.losses == load_backbone(finished[1] / "backbone").losses
 
 
 def test_bad_input_is_refused(store, make_store, tmp_path):
