@@ -68,6 +68,10 @@ def register_model(name: str, cls: type[nn.Module] | nn.Module) -> None:
     MODELS[name] = detector
 
 
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN
+
+
 def model_class(name: str) -> type[Detector]:
     """`MODELS[name]`, or an error that says how to register it."""
     if name not in MODELS:

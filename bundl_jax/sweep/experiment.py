@@ -12,8 +12,10 @@ import jax
 from bundl_jax.data.recording import Corpus
 from bundl_jax.data.splits import Split
 from bundl_jax.errors import UserError
+from bundl_jax.models.digest import network_digests
 from bundl_jax.sweep.claim import claim
 from bundl_jax.sweep.corpus import Data
+from bundl_jax.sweep.fields import read_fields
 from bundl_jax.sweep.folds import Fold
 from bundl_jax.sweep.grid import Cell, expand
 from bundl_jax.sweep.montage import with_chosen_montage
@@ -24,7 +26,7 @@ from bundl_jax.sweep.settings import SIMULATOR, Fields
 from bundl_jax.sweep.simulator_start import SimulatorStart
 from bundl_jax.sweep.starts import SavedStart, Start, cohort_of
 from bundl_jax.sweep.unused_fields import check_data_fields, check_method_fields
-from bundl_jax.sweep.upgrade import check_reproducible
+from bundl_jax.sweep.upgrade import check_reproducible, warn_of_corrections
 from bundl_jax.training.devices import describe_devices, matmul_precision
 from bundl_jax.training.hosts import together
 from bundl_jax.workdir import Workdir
@@ -68,6 +70,7 @@ class Experiment(ABC):
             corpora={name: data.fingerprint for name, data in self.corpora.items()},
             labels={name: data.label_digests for name, data in self.corpora.items()},
             starts={k: s.digest for k, s in self._starts.items() if isinstance(s, SavedStart)},
+            networks={c.pretraining_id: network_digests(c.architecture) for c in self.cells},
         )
         self.external = self._read_external()
         self._check(self._inputs)
@@ -129,6 +132,8 @@ class Experiment(ABC):
         fields = self._check(inputs)
         if self.workdir.has_work():
             recorded = Inputs.read(self.workdir).signals
+            if not recorded:
+                warn_of_corrections(self.workdir, expand(read_fields(self.workdir)))
             for name, data in self.corpora.items():
                 if name not in recorded:
                     cells = [cell for cell in expand(fields) if cell.data_id == name]

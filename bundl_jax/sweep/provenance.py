@@ -28,12 +28,14 @@ class Inputs:
         corpora: `Data.fingerprint` of each corpus, which is all that version 1 recorded.
         labels: As they are trained on, with the raters merged.
         starts: Of the saved model that each pretraining starts from, if any.
+        networks: `network_digests`, by pretraining.
     """
 
     corpora: Mapping[str, str]
     labels: _Digests = field(default_factory=dict)
     signals: _Digests = field(default_factory=dict)
     starts: Mapping[str, str] = field(default_factory=dict)
+    networks: _Digests = field(default_factory=dict)
 
     @classmethod
     def read(cls, workdir: Workdir) -> Self:
@@ -137,6 +139,9 @@ def _check_inputs(workdir: Workdir, before: Inputs, now: Inputs) -> None:
             refuse(f"The signals of {names} have changed")
     if any(before.starts.get(name, digest) != digest for name, digest in now.starts.items()):
         refuse("The weights in train.start_from have changed")
+    for name, digests in now.networks.items():
+        if any(digests.get(key, was) != was for key, was in before.networks.get(name, {}).items()):
+            refuse(f"The layers of the network {name.partition('-pretrain-')[0]} have changed")
 
 
 def _other(before: Mapping[str, str], now: Mapping[str, str]) -> str:

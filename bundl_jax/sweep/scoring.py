@@ -1,8 +1,10 @@
 """Scoring a fold's model on its test subjects, and on another corpus."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bundl_jax.evaluation.band_power import band_power_auroc
 from bundl_jax.evaluation.metrics import score_predictions
@@ -100,9 +102,15 @@ def score_external(fold: Fold, external: Data) -> None:
         "test_subjects": ";".join(external.subjects),
         "predictions_path": None,
     }
-    if earlier and earlier.provenance is None:
+    if earlier and earlier.provenance is None and _is_reproduced(earlier, scores):
         scores |= earlier.scores
     Result(scores, {**fold.provenance, "external": external.digests}).write(path)
+
+
+def _is_reproduced(earlier: Result, scores: Mapping[str, Any]) -> bool:
+    """Format version 1 has no digest to tell whether a result is of these signals."""
+    brier = earlier.scores["brier"]
+    return brier is not None and math.isclose(brier, scores["brier"], abs_tol=1e-4)
 
 
 def _whole_result(fold: Fold) -> Result | None:

@@ -12,6 +12,7 @@ from bundl_jax.errors import UserError
 from bundl_jax.inference.saved_model import SavedModel, load_model
 from bundl_jax.locks import file_lock
 from bundl_jax.models import MODELS
+from bundl_jax.models.digest import network_digests
 from bundl_jax.simulation.clinical.corpus import SIMULATOR_VERSION
 from bundl_jax.storage import fingerprint, remove
 from bundl_jax.sweep.configs import simulator_recipe
@@ -119,6 +120,8 @@ class SimulatorStart(Start):
 
 def _network_version(cell: Cell) -> list[str]:
     """Changes with the network's code, which a user may edit under the same name."""
+    if digests := network_digests(cell.architecture):
+        return list(digests.values())
     try:
         source = inspect.getsource(MODELS[cell.model])
     except (OSError, TypeError):

@@ -19,6 +19,22 @@ logger = logging.getLogger(__name__)
 # Of a recording's mean absolute difference. Other hardware stays far below it.
 _TOLERANCE = 0.02
 
+_CORRECTED_METHODS = {
+    "boundary": "no longer takes a long artefact for a missed seizure",
+    "self_adapt": "now chooses its epoch and rate by the given labels",
+}
+
+
+def warn_of_corrections(workdir: Workdir, cells: Sequence[Cell]) -> None:
+    for method in sorted({cell.method for cell in cells} & _CORRECTED_METHODS.keys()):
+        logger.warning(
+            "%s %s. What %s has of it stays, but does not compare exactly with what is trained "
+            "from now on.",
+            method,
+            _CORRECTED_METHODS[method],
+            workdir,
+        )
+
 
 def check_reproducible(workdir: Workdir, cells: Sequence[Cell], data: Data) -> None:
     """Refuses a corpus on which one cell's models no longer give their stored predictions."""

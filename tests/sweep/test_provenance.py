@@ -5,6 +5,8 @@ import logging
 import shutil
 from dataclasses import replace
 
+import flax.linen as nn
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,7 +53,7 @@ def home(finished, tmp_path):
 
 def as_version_1(workdir):
     (workdir / "inputs.json").unlink()
-    for path in [workdir / "config.json", *workdir.glob("scores/*/*.json")]:
+    for path in [workdir / "config.json", *workdir.glob("[se]*/**/repeat*.json")]:
         content = json.loads(path.read_text())
         for name in ("began_as_version", "provenance", *NEW_COLUMNS):
             content.pop(name, None)
@@ -119,14 +121,39 @@ def test_a_version_1_workdir_gains_the_new_columns_and_remembers_its_version(hom
     assert json.loads((home / "run" / "config.json").read_text())["began_as_version"] == 1
 
 
-def test_an_external_corpus_is_scored_again_when_its_signals_change(home):
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_external_corpus_is_scored_again_when_its_signals_change(home, version):
     other = shutil.copytree(home / "eeg", home / "other")
     external = {"external__dataset": "folder", "external__root": other}
     run(home, **external)
     before = pd.read_csv(home / "run" / "external_results.csv")
+    if version == 1:
+        as_version_1(home / "run")
     for number in range(4):
         write_edf(other / f"night{number}.edf", microvolts(number, seizure=(25, 37)))
     run(home, **external)
     after = pd.read_csv(home / "run" / "external_results.csv")
     columns = ["auroc", "band_power_auroc"]
     assert before[columns].min(axis=None) > 0.9 > 0.5 > after[columns].max(axis=None)
+
+
+def network(width=3, rate=0.1, activation=nn.relu):
+    class Mine(nn.Module):
+        @nn.compact
+        def __call__(self, signals, train):
+            x = activation(nn.Dense(width)(jnp.log(signals.var(-1) + 1e-3)))
+            return nn.Dense(1)(nn.Dropout(rate, deterministic=not train)(x))
+
+    return Mine
+
+
+def test_an_edited_network_is_refused_and_the_same_code_is_not(tmp_path):
+    def run_with(**edit):
+        bundl_jax.register_model("tiny", network(**edit))
+        return bundl_jax.cross_validate(lab(), tiny_config(), tmp_path)
+
+    first = run_with()
+    for edit in ({"width": 4}, {"rate": 0.2}, {"activation": nn.tanh}):
+        with pytest.raises(UserError, match="layers of the network tiny have changed"):
+            run_with(**edit)
+    assert run_with().equals(first)

@@ -133,6 +133,7 @@ def test_the_simulator_pretrains_once_for_all_folds_seeds_and_workdirs(tmp_path,
     fields = {"train__start_from": "simulator", "data__cache_dir": cache, **FROZEN}
 
     clinical = tiny_config(data__dataset="simulated_clinical", data__subjects=4, **fields)
+    clinical.data.choose_montage = False
     plan = Sweep(fields_of(clinical), Workdir(tmp_path / "a")).describe()
     assert "Start: simulator; tiny will first be pretrained" in plan and not cache.exists()
 
