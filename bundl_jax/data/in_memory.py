@@ -31,6 +31,7 @@ def recording(
     sfreq: float | None = None,
     channels: Sequence[str] | None = None,
     name: str = "",
+    raters: Iterable[str] = (),
 ) -> Recording:
     """Returns a labelled recording, for `cross_validate` and `fit`.
 
@@ -43,6 +44,7 @@ def recording(
         sfreq: Of an array, in hertz.
         channels: The label of each row of an array, such as `Fp1` or `FP1-F7`.
         name: Unique among the recordings; by default made from the subject and the signal.
+        raters: Everyone who reviewed it. Only those who marked nothing need to be named.
 
     Raises:
         UserError: The signal is unusable, or a seizure does not lie inside it.
@@ -52,7 +54,7 @@ def recording(
     source, duration_s, stem = _source(signal, sfreq, channels)
     name = name or f"{subject}/{stem}"
     events = _events(name, seizures)
-    raters = tuple(sorted({event.rater for event in events if event.rater}))
+    raters = _raters(name, events, raters)
     labelled = Recording(name, str(subject), duration_s, events, raters=raters)
     return replace(CorpusBuilder().checked(labelled, None), source=source)
 
@@ -160,6 +162,18 @@ def _events(name: str, seizures: Iterable[Any]) -> tuple[Event, ...]:
             )
         require(0 < event.confidence <= 1, f"{name}: a confidence", event.confidence, "in (0, 1]")
     return events
+
+
+def _raters(name: str, events: Sequence[Event], named: Iterable[str]) -> tuple[str, ...]:
+    named = [named] if isinstance(named, str) else named
+    raters = {*map(str, named), *(event.rater for event in events)}
+    # Or a seizure without one would be one more rater's, and be outvoted.
+    if "" in raters and len(raters) > 1:
+        raise UserError(
+            f"{name} has raters, but a seizure without one. Give each as "
+            "bundl_jax.Event(onset, offset, rater=...)."
+        )
+    return tuple(sorted(raters - {""}))
 
 
 def _pair(item: Any) -> tuple[float, float]:

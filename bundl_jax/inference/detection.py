@@ -17,7 +17,7 @@ from bundl_jax.data.datasets.bids_sidecars import bad_channels
 from bundl_jax.data.edf import open_raw
 from bundl_jax.data.formats import file_source, read_header
 from bundl_jax.data.readers.base import raw_start
-from bundl_jax.data.recording import Event, Signal
+from bundl_jax.data.recording import Event, Recording, Signal
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.events import detect_events, window_edges_s
 from bundl_jax.inference.origin import SIMULATED_ONLY, has_seen_only_simulated
@@ -76,7 +76,7 @@ class Detection:
 
 def predict(
     model: SavedModel | str | Path,
-    recording: "str | Path | mne.io.BaseRaw",
+    recording: "str | Path | mne.io.BaseRaw | Recording",
     *,
     threshold: float | None = None,
     interpolate: bool = False,
@@ -85,8 +85,9 @@ def predict(
 
     Args:
         model: A saved model, or its folder.
-        recording: A file in any format that we read, or a `Raw`, which is left unchanged.
-            Channels that it or a BIDS sidecar marks bad count as missing.
+        recording: A file in any format that we read, a `Raw`, which is left unchanged, or what
+            `bundl_jax.recording` returns. Channels that it or a BIDS sidecar marks bad count as
+            missing. Of a crop, the whole file is read.
         threshold: Replaces the model's own.
         interpolate: Estimate missing electrodes, even if the model was trained without doing so.
 
@@ -150,18 +151,23 @@ def per_second(
 
 
 def _open(
-    recording: "str | Path | mne.io.BaseRaw", montage: str, interpolate: bool
+    recording: "str | Path | mne.io.BaseRaw | Recording", montage: str, interpolate: bool
 ) -> tuple[str, datetime | None, Signal]:
     """The recording's name, its start and its signal."""
     if isinstance(recording, str | os.PathLike):
         path = Path(recording)
         start = read_header(path).start
         return str(path), start, file_source(path, bad_channels(path)).open(montage, interpolate)
+    if isinstance(recording, Recording):
+        if recording.source is None:
+            raise UserError(f"{recording.name} has annotations but no signals.")
+        return recording.name, None, recording.source.open(montage, interpolate)
     import mne
 
     if not isinstance(recording, mne.io.BaseRaw):
         raise UserError(
-            f"recording is of type {type(recording).__name__}; give a path or an mne.io.Raw."
+            f"recording is of type {type(recording).__name__}; give a path or an mne.io.Raw. For "
+            "an array, give bundl_jax.recording(array, ...)."
         )
     name = str(next(iter(recording.filenames), None) or "The recording")
     return name, raw_start(recording), open_raw(recording, montage, interpolate)

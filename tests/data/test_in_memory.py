@@ -4,6 +4,7 @@ import pytest
 
 import bundl_jax
 from bundl_jax import Event, UserError
+from bundl_jax.data.labels import merge_raters
 from bundl_jax.data.montages import ELECTRODES
 from tests.support.sweeps import SFREQ, microvolts
 
@@ -41,6 +42,13 @@ def test_the_identity_changes_with_one_sample_a_label_or_the_rate():
     assert identities[0] == identities[1] and len(set(identities)) == 4
 
 
+def test_raters_who_marked_nothing_have_a_vote():
+    marked = ARRAY | {"seizures": [Event(5, 9, rater="A")]}
+    for raters, kept in [((), 1), (("B", "C"), 0)]:
+        found = bundl_jax.recording(microvolts(0), **marked, raters=raters)
+        assert len(merge_raters(found, "majority").events) == kept
+
+
 @pytest.mark.parametrize(
     ("signal", "change", "message"),
     [
@@ -51,6 +59,7 @@ def test_the_identity_changes_with_one_sample_a_label_or_the_rate():
         (microvolts(0), {"seizures": (10, 20)}, r"list of \(onset, offset\)"),
         (microvolts(0), {"seizures": [(30, 5)]}, "not its duration"),
         (microvolts(0), {"seizures": [(3000, 3500)]}, "outside the recording"),
+        (microvolts(0), {"seizures": [(1, 2), Event(5, 9, rater="A")]}, "a seizure without one"),
         ("night.edf", {}, "only for arrays"),
         ("night.edf", {"sfreq": None, "channels": None}, r"night\.edf"),
     ],

@@ -47,6 +47,10 @@ def test_fit_uses_every_subject_and_shares_a_workdir_with_cross_validation(tmp_p
     raw = mne.io.RawArray(microvolts(9, seizure=(20, 30)) * 1e-6, info, verbose="error")
     probability = bundl_jax.predict(model, raw).probability
     assert probability[21:29].min() > probability[:18].max()
+    array = bundl_jax.recording(
+        raw.get_data(units="uV"), sfreq=SFREQ, channels=ELECTRODES, subject="new", seizures=[]
+    )
+    np.testing.assert_allclose(bundl_jax.predict(model, array).probability, probability, atol=1e-5)
 
     part = tiny_config(grid__noise="rand", train__epochs=15)
     assert bundl_jax.fit(lab(), part, tmp_path).origin["cell"] == "tiny-cel-rand"
@@ -55,6 +59,16 @@ def test_fit_uses_every_subject_and_shares_a_workdir_with_cross_validation(tmp_p
     with caplog.at_level(logging.INFO, "bundl_jax"):
         again = bundl_jax.cross_validate(lab()[::-1], config, tmp_path)
     assert "Nothing left to do" in caplog.text and again.equals(results)
+
+
+def test_oracle_learns_a_real_corpus_s_own_labels_under_planted_noise(tmp_path):
+    config = tiny_config(grid__method=("cel", "oracle"), grid__noise=("none", "over_0.5"))
+    losses = bundl_jax.cross_validate(lab(), config, tmp_path).groupby("cell")["validation_loss"]
+    clean, noisy, oracle = (
+        losses.get_group(f"tiny-{cell}").to_numpy()
+        for cell in ("cel-none", "cel-over_0.5", "oracle-over_0.5")
+    )
+    assert np.allclose(oracle, clean) and not np.allclose(noisy, clean)
 
 
 def test_one_subject_can_be_fitted_only_without_validation_subjects(tmp_path):
@@ -74,6 +88,9 @@ def test_the_command_fits_a_model_from_a_flagfile(tmp_path, capsys):
     assert not (tmp_path / "tensorboard").exists() and not (tmp_path / "results.csv").exists()
     raw = mne.io.RawArray(microvolts(0) * 1e-6, mne.create_info(list(ELECTRODES), SFREQ, "eeg"))
     assert "only simulated EEG" in bundl_jax.predict(folder, raw).warnings[0]
+    write_edf(tmp_path / "night.edf", microvolts(0))
+    main(["predict", folder, str(tmp_path / "night.edf"), f"--out={tmp_path / 'found'}"])
+    assert "only simulated EEG" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
