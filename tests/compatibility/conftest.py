@@ -1,8 +1,10 @@
-"""The last release, taken from the git history and run as its users ran it."""
+"""The last release, run as its users ran it.
 
-import io
-import os
-import subprocess
+It is kept as an archive, since a shallow clone or an export has no history to take it from:
+
+    git archive 0c9bb2c bundl_jax experiments scripts | xz -9e > release.tar.xz
+"""
+
 import tarfile
 from pathlib import Path
 
@@ -14,15 +16,9 @@ RELEASE = "0c9bb2c"
 @pytest.fixture(scope="session")
 def release(tmp_path_factory):
     """Its source tree."""
-    try:
-        command = ["git", "-C", Path(__file__).parents[2], "archive", RELEASE]
-        archive = subprocess.run(command, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        reason = f"Needs git and a clone that has commit {RELEASE}; try `git fetch --unshallow`."
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
     folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+    with tarfile.open(Path(__file__).with_name("release.tar.xz")) as files:
+        # Where git notes the commit.
+        assert files.pax_headers["comment"].startswith(RELEASE)
         files.extractall(folder, filter="data")
     return folder

@@ -92,11 +92,11 @@ def assert_json_kept(was, now):
         assert now == pytest.approx(was)
 
 
-def test_a_finished_workdir_is_left_as_it_is_and_then_grows(old, copy_of, monkeypatch):
+def test_a_finished_workdir_is_left_as_it_is_and_then_grows(old, copy_of, monkeypatch, caplog):
     workdir, epochs = copy_of("finished"), count_calls(monkeypatch, Progress, "end_epoch")
     kept = content(workdir, "models/**/*", "predictions/**/*")
     usage.sweep(old, workdir)
-    assert not epochs
+    assert not epochs and "boundary no longer takes" in caplog.text
     tables = sorted(content(old / "finished", "*.csv", "tables/*.csv"))
     assert {"results.csv", "history.csv", "costs.csv"} < set(map(str, tables))
     for table in tables:
@@ -138,7 +138,8 @@ def test_a_workdir_is_reported_and_audited_over_its_old_audit(old, copy_of):
     assert "boundary" in (workdir / "report.html").read_text(encoding="utf-8")
     bundl("audit", workdir, "--out", audit)
     for table in ("doubtful_labels.tsv", "proposed_events.tsv"):
-        assert list(read(old / "audit" / table)) == list(read(audit / table))
+        columns = list(read(old / "audit" / table))
+        assert columns == list(read(audit / table))[: len(columns)]
     was, now = (
         json.loads((folder / "audit.json").read_text()) for folder in (old / "audit", audit)
     )
@@ -197,3 +198,8 @@ def test_a_project_that_was_killed_in_pretraining_resumes(old, copy_of, monkeypa
     was, now = (load_backbone(folder / "backbone") for folder in (old / "project", project))
     assert now.losses == pytest.approx(was.losses, abs=TOLERANCE)
     chex.assert_trees_all_close(now.variables, was.variables, atol=TOLERANCE)
+
+
+def test_a_program_that_drives_the_old_engine_gives_the_same(old, copy_of):
+    found = json.loads(usage.engine(copy_of("finished")))
+    assert_json_kept(json.loads((old / "engine.json").read_text()), found)

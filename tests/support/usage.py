@@ -7,8 +7,10 @@ A kill is a copy of the folder, taken just after a checkpoint.
 
 import contextlib
 import io
+import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -19,6 +21,7 @@ from bundl_jax.annotation.active import load_head, predict_head
 from bundl_jax.annotation.swav import pretraining
 from bundl_jax.cli.main import main
 from bundl_jax.data.preprocessing import Preprocessing
+from bundl_jax.evaluation.predictions import load_predictions, save_predictions
 from bundl_jax.inference import SavedModel
 from bundl_jax.models import MODELS, Architecture
 from bundl_jax.training.progress import Progress
@@ -28,6 +31,8 @@ SWEEP = {
     "grid.model": "cnn",
     "grid.method": "boundary",
     "grid.learning_rate": 0.003,
+    # The release took artefacts for missed seizures. In all else, it must train the same.
+    "boundary.missed_rate": 0,
     # Crops, since the release preprocessed them in its own way.
     "data.crop_s": 30,
     "preprocessing.montage": "as_recorded_4",
@@ -56,8 +61,8 @@ COPILOT = {
     "head.min_steps": 0,
     "head.max_steps": 5,
 }
-# Besides the sweep's, with their window in seconds at 56 Hz.
-NETWORKS = {"deepsoz": 1, "tgcn": 1, "hvit": 1, "attention_cnn": 4}
+# Besides the sweep's, with their window in seconds at 40 Hz.
+NETWORKS = {"deepsoz": 1, "tgcn": 1, "hvit": 1, "attention_cnn": 6}
 ANSWERS = (
     "file,rater,onset,offset,confidence,reviewed_from,reviewed_to\n"
     "p0,A,20,30,1,10,40\n"
@@ -89,11 +94,40 @@ def reports(root):
     """The commands that print JSON."""
     events = root / "predicted" / "cnn" / "p0_events.tsv"
     return {
-        "inspect": bundl("inspect", root / "eeg", "--json"),
+        "inspect": bundl("inspect", root / "eeg", "--montage=as_recorded_4", "--json"),
         "score": bundl("score", events, events, "--json"),
         "agreement": bundl("agreement", root / "raters.csv", "--json"),
         "status": bundl("annotate", "status", root / "project", "--json"),
     }
+
+
+def engine(workdir):
+    """As JSON: what a program learns of a finished workdir through the package `experiments`."""
+    from experiments import audit, corpus, grid, plan, scoring, settings, sweep, tables
+    from experiments import workdir as workdirs
+
+    fields = workdirs.read_settings(workdir)
+    (cell,), data, again = grid.expand(fields), corpus.Data(fields), sweep.Sweep(fields, workdir)
+    splits, fold = data.splits(cell.settings), again.folds[0]
+    with workdirs.claim(workdir, fields, {cell.data_id: data.fingerprint}):
+        results = tables.write_tables(workdir, again.folds)
+    predictions = audit.out_of_fold_predictions(workdir, audit.choose_cell(workdir))
+    return json.dumps(
+        {
+            "cell": [cell.id, cell.settings["train.epochs"], fold.data.settings["data.crop_s"]],
+            "rates": grid.learning_rates(cell.settings),
+            "axes": grid.further_axes(fields),
+            "cv": [settings.section(cell.settings, "cv"), settings.nest(fields)["cv"]],
+            "tested": [split.test for split in splits],
+            "flops": plan.epoch_flops(cell.architecture, cell.stages[0], data, splits[0]).tolist(),
+            "plan": plan.describe_plan([cell], {cell.data_id: data}).splitlines()[1:],
+            "has_model": (fold.workdir / fold.output("models")).is_dir(),
+            "scores": scoring.read_scores(scoring.scores_path(fold)),
+            "losses": results["validation_loss"].tolist(),
+            "audited": [r.name for r in audit.labelled_recordings(cell, predictions)],
+            "report": again.run().relative_to(workdir).name,
+        }
+    )
 
 
 def head_predictions(project):
@@ -118,7 +152,7 @@ def copying_when(owner, name, pattern, folder, copy):
 
 
 def _save_untrained(name, folder):
-    preprocessing = Preprocessing("as_recorded_4", 56, high_hz=20, window_s=NETWORKS[name])
+    preprocessing = Preprocessing("as_recorded_4", 40, high_hz=15, window_s=NETWORKS[name])
     shape = preprocessing.channels, preprocessing.window_samples
     architecture, rng = Architecture(name, *shape), np.random.default_rng(0)
     shapes = architecture.shapes()
@@ -134,11 +168,23 @@ def _save_untrained(name, folder):
     SavedModel(architecture, variables, preprocessing, 40, samples=1).save(folder)
 
 
+def _audit_with_seizures_seen(root):
+    """After so little training, the network sees none, and the audit would propose none."""
+    workdir = shutil.copytree(root / "finished", root / "seeing")
+    for path in workdir.glob("predictions/*/*.npz"):
+        seeing = [
+            replace(p, probability=0.01 + 0.98 * p.labels(p.events)) for p in load_predictions(path)
+        ]
+        save_predictions(path, seeing)
+    bundl("audit", workdir, "--out", root / "audit")
+
+
 def store_everything(root):
     with copying_when(Progress, "save", "lanes/**/epoch-1", root / "finished", root / "killed"):
         sweep(root, root / "finished")
     sweep(root, shutil.copytree(root / "finished", root / "grown"), GROWN)
-    bundl("audit", root / "finished", "--out", root / "audit")
+    _audit_with_seizures_seen(root)
+    (root / "engine.json").write_text(engine(shutil.copytree(root / "finished", root / "driven")))
     copilot(root / "copilot")
 
     assert {*NETWORKS, "cnn"} == set(MODELS)
