@@ -4,6 +4,7 @@
 
 The full protocol is for accelerators; `--dry_run` prints its cost. `:quick` trains DeepSOZ with
 `cel` and `bundl`, on every file that is there.
+`:recommended` is our best recipe, and not the paper's protocol.
 """
 
 from bundl_jax.sweep.configs import CONFIGS

@@ -4,6 +4,7 @@
     python -m experiments.run --config=configs/folder.py --config.data.root=DIR
 
 The montage is the one that the files open in, unless --config.preprocessing.montage gives one.
+`:recommended` is our best recipe for scalp EEG, and uses the double banana.
 For labels from `bundl annotate`, its `export` prints the whole command.
 """
 

@@ -4,6 +4,7 @@
 
 The paper uses the 120 subjects of the DeepSOZ onset table; this reads all that `DIR` holds.
 Some files lack Fz and Pz: to estimate them, add --config.preprocessing.interpolate.
+`:recommended` is our best recipe, and not the paper's protocol.
 """
 
 from bundl_jax.sweep.configs import CONFIGS

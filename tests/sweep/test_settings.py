@@ -1,3 +1,4 @@
+import importlib
 from pathlib import Path
 
 import pytest
@@ -6,14 +7,16 @@ import experiments
 from bundl_jax.errors import UserError
 from bundl_jax.sweep import configs
 from bundl_jax.sweep.config_files import load_fields
+from bundl_jax.sweep.configs import real_eeg
 from bundl_jax.sweep.configs.study import PARTS
 from bundl_jax.sweep.fields import DEFAULTS
 from bundl_jax.sweep.grid import expand
 
+NO_PAPERS_PROTOCOL = ("clinical", "copilot", "real_eeg", "study")
 CONFIGS = sorted(
     path.stem
     for path in Path(experiments.__file__).parent.glob("configs/[a-z]*.py")
-    if path.stem not in ("base", "copilot", "study")
+    if path.stem not in ("base", *NO_PAPERS_PROTOCOL)
 )
 
 
@@ -44,10 +47,23 @@ def test_each_scalp_corpus_has_the_one_recommended_recipe(name):
     cell, other = (expand(load(f"{corpus}.py:recommended"))[0] for corpus in (name, "folder"))
     assert cell.settings.data.dataset == name and (cell.id, cell.train) == (other.id, other.train)
     assert cell.train != expand(load(f"{name}.py"))[0].train
+    assert ":recommended" in importlib.import_module(f"experiments.configs.{name}").__doc__
+
+
+@pytest.mark.parametrize("part", real_eeg.PARTS)
+def test_every_part_of_the_study_of_real_eeg_has_cells(part):
+    assert expand(load(f"real_eeg.py:{part}"))
+
+
+def test_the_demo_is_a_small_part_of_the_clinical_config():
+    full, quick = load("clinical.py"), load("clinical.py:quick")
+    assert [cell.method for cell in expand(quick)] == ["cel", "bundl", "boundary"]
+    assert {cell.id for cell in expand(quick)} < {cell.id for cell in expand(full)}
+    assert (quick["cv.folds"], quick["cv.repeats"]) == (3, 1)
 
 
 def test_every_built_in_config_has_its_file():
-    assert {*CONFIGS, "copilot", "study"} == set(configs.CONFIGS)
+    assert {*CONFIGS, *NO_PAPERS_PROTOCOL} == set(configs.CONFIGS)
 
 
 def test_the_chbmit_protocol():
