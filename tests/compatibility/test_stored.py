@@ -92,11 +92,11 @@ def assert_json_kept(was, now):
         assert now == pytest.approx(was)
 
 
-def test_a_finished_workdir_is_left_as_it_is_and_then_grows(old, copy_of, monkeypatch, caplog):
+def test_a_finished_workdir_is_left_as_it_is_and_then_grows(old, copy_of, monkeypatch, capsys):
     workdir, epochs = copy_of("finished"), count_calls(monkeypatch, Progress, "end_epoch")
     kept = content(workdir, "models/**/*", "predictions/**/*")
     usage.sweep(old, workdir)
-    assert not epochs and "boundary no longer takes" in caplog.text
+    assert not epochs and "boundary no longer takes" in capsys.readouterr().err
     tables = sorted(content(old / "finished", "*.csv", "tables/*.csv"))
     assert {"results.csv", "history.csv", "costs.csv"} < set(map(str, tables))
     for table in tables:
