@@ -25,9 +25,9 @@ from bundl_jax.reporting.result_tables import results_frame
 from bundl_jax.storage import write_text
 from bundl_jax.sweep.configs.study import PARTS
 from scripts.audit_benchmark import audit_table
+from scripts.markdown_tables import RESULTS
 from scripts.subject_bootstrap import pooled_table
 
-RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
 CONFIGS = {part: f"study.py:{part}" for part in PARTS} | {
     "calibration": "calibration_simulated.py:study",
     "copilot": "copilot.py:study",

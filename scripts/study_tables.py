@@ -1,22 +1,29 @@
 """Rewrites the tables of docs/results.md from the CSV files in docs/results/.
 
-    python scripts/study_tables.py
+    python scripts/study_tables.py            # rewrites the page
+    python scripts/study_tables.py NAME ...   # prints those tables, also ones that it does not show
 
 A table stands between `<!-- table NAME -->` and the next blank line.
 """
 
+import argparse
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from bundl_jax.evaluation.statistics import estimate_mean
 from bundl_jax.methods.label_errors import ERROR_COLUMNS, describe_errors
 from bundl_jax.reporting.quantities import CALIBRATION, QUANTITIES, Quantity
 from bundl_jax.reporting.study import METHOD_ORDER
 from bundl_jax.storage import write_text
+from scripts.markdown_tables import markdown, with_interval
+from scripts.real_eeg_tables import REAL_EEG_TABLES
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -40,17 +47,12 @@ def _read(name: str) -> pd.DataFrame:
     return table.assign(label="`" + table["method"] + "`" + variants.sum(axis=1))
 
 
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
-
-
 def _titles(metrics: Sequence[str]) -> list[str]:
     return [QUANTITIES[metric].title for metric in metrics]
 
 
 def _entry(metric: str, mean: float, low: float, high: float, difference: bool = False) -> str:
-    quantity = QUANTITIES[metric]
-    return f"{quantity.text(mean, difference)} {quantity.interval_text(low, high, difference)}"
+    return with_interval(QUANTITIES[metric], mean, low, high, difference)
 
 
 def _estimates(
@@ -77,7 +79,7 @@ def _means(folds: pd.DataFrame, by: str, title: str, metrics: Sequence[str] = SC
         [f"`{value}`", label, *_estimates(cell, metrics)]
         for (value, label), cell in folds.groupby([by, "label"], sort=False)
     ]
-    return _markdown([title, "Method", *_titles(metrics)], rows)
+    return markdown([title, "Method", *_titles(metrics)], rows)
 
 
 def _differences(folds: pd.DataFrame, by: str, title: str) -> str:
@@ -86,7 +88,7 @@ def _differences(folds: pd.DataFrame, by: str, title: str) -> str:
         for value, group in folds.groupby(by, sort=False)
         for label, cell in group[group["method"] != "cel"].groupby("label", sort=False)
     ]
-    return _markdown([title, "Minus `cel`", *_titles(ERRORS)], rows)
+    return markdown([title, "Minus `cel`", *_titles(ERRORS)], rows)
 
 
 def _weights() -> str:
@@ -98,7 +100,7 @@ def _weights() -> str:
         ["`bundl` minus weighted `cel`", *_estimates(bundl, ERRORS, weighted)],
         ["Of that, `cel` minus weighted `cel`", *_estimates(cel, ERRORS, weighted)],
     ]
-    return _markdown(["", *_titles(ERRORS)], rows)
+    return markdown(["", *_titles(ERRORS)], rows)
 
 
 def _uncertainty(part: str, by: str, title: str, metrics: Sequence[str]) -> str:
@@ -107,7 +109,7 @@ def _uncertainty(part: str, by: str, title: str, metrics: Sequence[str]) -> str:
     for value, cell in table.groupby(by, sort=False):
         found = cell.set_index("metric")[["mean", "low", "high"]]
         rows.append([f"`{value}`", *(_entry(metric, *found.loc[metric]) for metric in metrics)])
-    return _markdown([title, *_titles(metrics)], rows)
+    return markdown([title, *_titles(metrics)], rows)
 
 
 def _pooled(name: str, part: str, rows: Mapping[str, str], columns: Mapping[str, str]) -> str:
@@ -122,13 +124,11 @@ def _pooled(name: str, part: str, rows: Mapping[str, str], columns: Mapping[str,
             return "0"
         base, minus, _ = metric.partition("_minus_")
         kind = next((kind for end, kind in _KINDS.items() if base.endswith(end)), None)
-        quantity, (mean, low, high) = kind or QUANTITIES[base], found.loc[cell, metric]
-        return (
-            f"{quantity.text(mean, bool(minus))} {quantity.interval_text(low, high, bool(minus))}"
-        )
+        mean, low, high = found.loc[cell, metric]
+        return with_interval(kind or QUANTITIES[base], mean, low, high, bool(minus))
 
     body = [[title, *(entry(cell, metric) for metric in columns)] for cell, title in rows.items()]
-    return _markdown(["", *columns.values()], body)
+    return markdown(["", *columns.values()], body)
 
 
 def _cells(methods: Sequence[str], noises: Sequence[str] = NOISES) -> dict[str, str]:
@@ -158,7 +158,7 @@ def _learned_errors() -> str:
         [f"`{noise}`", describe_errors(folds[list(ERROR_COLUMNS)].mean())]
         for noise, folds in learned
     ]
-    return _markdown(["Noise", "What `boundary` reports"], rows)
+    return markdown(["Noise", "What `boundary` reports"], rows)
 
 
 def _copilot(name: str) -> pd.DataFrame:
@@ -181,7 +181,7 @@ def _learning_curves() -> str:
     ]
     costs = shown.groupby("round")[["labelled_s", "labelled_share"]].mean().to_numpy()
     header = [f"{seconds:,.0f} s ({share:.0%})" for seconds, share in costs]
-    return _markdown(["F1", *header, "Within 0.02 at", "Seeds", "Gain over `random`"], rows)
+    return markdown(["F1", *header, "Within 0.02 at", "Seeds", "Gain over `random`"], rows)
 
 
 def _references() -> str:
@@ -198,7 +198,7 @@ def _references() -> str:
         [title, *(f"{seeds[name].mean():.3f} ± {seeds[name].std():.3f}" for name in columns)]
         for title, seeds in groups.items()
     ]
-    return _markdown(["With all labels", *columns.values()], rows)
+    return markdown(["With all labels", *columns.values()], rows)
 
 
 TABLES: dict[str, Callable[[], str]] = {
@@ -275,6 +275,7 @@ TABLES: dict[str, Callable[[], str]] = {
     ),
     "copilot": _learning_curves,
     "copilot_references": _references,
+    **REAL_EEG_TABLES,
 }
 
 
@@ -283,6 +284,18 @@ def with_tables(page: str) -> str:
     return re.sub(marker, lambda found: found[1] + TABLES[found[2]](), page)
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of: {', '.join(TABLES)}")
+    names = parser.parse_args().names
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {unknown.pop()}; choose from {', '.join(TABLES)}")
+    for name in names:
+        print(TABLES[name]())
+    if not names:
+        path = DOCS / "results.md"
+        write_text(path, with_tables(path.read_text(encoding="utf-8")))
+
+
 if __name__ == "__main__":
-    path = DOCS / "results.md"
-    write_text(path, with_tables(path.read_text(encoding="utf-8")))
+    main()

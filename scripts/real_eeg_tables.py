@@ -1,0 +1,210 @@
+"""The tables of the study of real EEG, from the CSV files that run_real_eeg_study.py gathers."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bundl_jax.evaluation.statistics import Estimate, estimate_mean
+from bundl_jax.reporting.quantities import QUANTITIES, Quantity
+from scripts.markdown_tables import RESULTS, markdown, with_interval
+
+_SHARE = Quantity("", 0, scale=100)
+_SHARES_TRIED = np.linspace(-3, 3, 601)
+_COMPARED = ("auroc", "window_error", "best_window_error", "fpr_min_per_h_at_half")
+
+
+def cell(part: str, method: str = "", noise: str = "", **axes: object) -> pd.DataFrame:
+    """Its folds, by repeat and fold. An axis is named with `_` for its dot."""
+    folds = pd.read_csv(RESULTS / "real_eeg_folds.csv")
+    folds.columns = folds.columns.str.replace(".", "_")
+    for column, value in {"part": part, "method": method, "noise": noise, **axes}.items():
+        if value != "":
+            folds = folds[folds[column] == value]
+    return folds.set_index(["repeat", "fold"])
+
+
+def share_removed(removed: pd.Series, added: pd.Series) -> tuple[float, float, float]:
+    """The ratio of the means, with Fieller's interval: the ratios that a t-test cannot reject."""
+    estimates = [_estimate(removed - share * added) for share in _SHARES_TRIED]
+    kept = _SHARES_TRIED[[e.low <= 0 <= e.high for e in estimates]]
+    is_bounded = len(kept) and np.abs(kept).max() < _SHARES_TRIED[-1]
+    low, high = (kept[0], kept[-1]) if is_bounded else (np.nan, np.nan)
+    return removed.mean() / added.mean(), low, high
+
+
+def _estimate(values: pd.Series) -> Estimate:
+    return estimate_mean(values, values.index.get_level_values("fold").nunique())
+
+
+def _mean(folds: pd.DataFrame, metric: str) -> str:
+    return with_interval(QUANTITIES[metric], *_estimate(folds[metric])[:3])
+
+
+def _difference(folds: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> str:
+    return with_interval(QUANTITIES[metric], *_estimate(folds[metric] - baseline[metric])[:3], True)
+
+
+def _detectors() -> str:
+    recommended = cell("labels", "cel", "none")
+    first_repeat = recommended.loc[[0]]
+    rows = {
+        "`:recommended`": recommended,
+        "Without the simulator's pretraining": cell("scratch", train_augmentation=1),
+        "Without that or augmentation": cell("scratch", train_augmentation=0),
+        "Band power, untrained": recommended.assign(
+            auroc=recommended["band_power_auroc"], window_error=np.nan
+        ),
+        "`:recommended`, first repeat": first_repeat,
+        "`spectral` from scratch": cell("scratch", train_augmentation=1).loc[[0]],
+        **{f"`{n}`": cell(n) for n in ("deepsoz", "cnn", "tgcn", "hvit", "attention_cnn")},
+    }
+    body = [
+        [
+            title,
+            str(len(folds)),
+            _mean(folds, "auroc"),
+            _difference(folds, folds.assign(auroc=folds["band_power_auroc"]), "auroc"),
+            _difference(folds, recommended.loc[folds.index], "auroc"),
+            _mean(folds, "window_error"),
+        ]
+        for title, folds in rows.items()
+    ]
+    titles = ["AUROC", "Minus band power's", "Minus `:recommended`'s", "Window error, %"]
+    return markdown(["Detector", "Folds", *titles], body)
+
+
+def _labels() -> str:
+    clean, rows = cell("labels", "cel", "none"), []
+    for noise in ("none", "over_0.3", "over_0.5", "under_0.3", "over_1.0", "rand", "raters"):
+        cel, boundary = (cell("labels", method, noise) for method in ("cel", "boundary"))
+        row = [f"`{noise}`"]
+        for metric in ("window_error", "auroc"):
+            pair = " / ".join(QUANTITIES[metric].text(f[metric].mean()) for f in (cel, boundary))
+            row += [pair, _difference(boundary, cel, metric), ""]
+            if noise != "none":
+                share = share_removed(cel[metric] - boundary[metric], cel[metric] - clean[metric])
+                row[-1] = with_interval(_SHARE, *share, True) if np.isfinite(share[1]) else ""
+        best = (
+            QUANTITIES["window_error"].text(f["best_window_error"].mean()) for f in (cel, boundary)
+        )
+        rows.append([*row, " / ".join(best)])
+    further = ["Difference", "Harm removed, %"]
+    header = ["Noise", "Window error, %", *further, "AUROC", *further, "Error at best threshold"]
+    return markdown(header, rows)
+
+
+def _papers() -> str:
+    settings = {
+        "`spectral`, `over_0.3`": ("papers", "over_0.3"),
+        "`spectral`, `under_0.3`": ("papers", "under_0.3"),
+        "`deepsoz`, `over_0.3`": ("deepsoz_bundl", "over_0.3"),
+        "`cnn`, `over_0.3`": ("cnn_bundl", "over_0.3"),
+        "Clinical simulator, `over_0.3`": ("clinical", "over_0.3"),
+    }
+    rows = []
+    for title, (part, noise) in settings.items():
+        cel, methods = cell(part, "cel", noise), {"`bundl`": cell(part, "bundl", noise, **_z(part))}
+        if _z(part):
+            methods["`bundl`, constant z"] = cell(
+                part, "bundl", noise, bundl_uncertainty="constant"
+            )
+            methods |= {f"`{m}`": cell(part, m, noise) for m in ("self_adapt", "nal", "boundary")}
+        levels = (QUANTITIES[metric].text(cel[metric].mean()) for metric in _COMPARED)
+        rows.append([title, "`cel`", *levels])
+        rows += [
+            ["", name, *(_difference(folds, cel, metric) for metric in _COMPARED)]
+            for name, folds in methods.items()
+            if len(folds)
+        ]
+    return markdown(["", "Method", *(QUANTITIES[metric].title for metric in _COMPARED)], rows)
+
+
+def _z(part: str) -> dict[str, str]:
+    return {} if part.endswith("_bundl") else {"bundl_uncertainty": "dropout"}
+
+
+def _calibration() -> str:
+    cells = {
+        "`spectral`": cell("labels", "cel", "none"),
+        **{f"`{name}`": cell(name) for name in ("deepsoz", "cnn", "attention_cnn")},
+        "`spectral`, clinical simulator": cell("clinical", "oracle"),
+    }
+    rows = [
+        [
+            title,
+            *(
+                entry
+                for m in ("ece", "overconfidence_error")
+                for entry in (_mean(f, m), _difference(f.assign(**{m: f[f"mc_{m}"]}), f, m))
+            ),
+        ]
+        for title, f in cells.items()
+    ]
+    change = "Change by averaging"
+    return markdown(["Network", "ECE", change, "Overconfidence", change], rows)
+
+
+def _pooled(name: str) -> Callable[[str, str, Quantity], str]:
+    """For a table of intervals over subjects, from a cell and metric to its entry."""
+    table = pd.read_csv(RESULTS / f"real_eeg_{name}.csv").set_index(["cell", "metric"])
+
+    def entry(row: str, metric: str, quantity: Quantity) -> str:
+        if (row, metric) not in table.index:
+            return ""
+        return with_interval(quantity, *table.loc[(row, metric), ["mean", "low", "high"]])
+
+    return entry
+
+
+def _audit() -> str:
+    entry, share = _pooled("audit"), Quantity("", 2)
+    metrics = [f"{j}_end_{s}" for j in ("audit", "cleanlab") for s in ("recall", "precision")]
+    metrics.insert(2, "audit_stated_precision")
+    rows = [
+        [f"`{noise}`", *(entry(f"spectral-boundary-{noise}", m, share) for m in metrics)]
+        for noise in ("over_0.3", "over_0.5", "under_0.3", "over_1.0", "rand", "raters")
+    ]
+    titles = ["Recall", "Precision", "Stated probability", "cleanlab's recall", "Its precision"]
+    return markdown(["Noise", *titles], rows)
+
+
+def _audit_of_experts() -> str:
+    entry, share = _pooled("audit"), _SHARE._replace(decimals=1)
+    columns = {
+        "not_a_seizure_share": "Called no seizure",
+        "doubted_share": "Doubted at all",
+        "unjudged_share": "Abstained on",
+        "audit_ends_share": "Ends doubted",
+        "cleanlab_ends_share": "Ends doubted by cleanlab",
+    }
+    row = [entry("spectral-boundary-none", metric, share) for metric in columns]
+    return markdown(["", *columns.values()], [["Of the experts' labels, %", *row]])
+
+
+def _transfer() -> str:
+    entry, auroc = _pooled("transfer"), QUANTITIES["auroc"]
+    columns = {
+        "auroc": ("AUROC", auroc),
+        "worst_auroc": ("Worst model", auroc),
+        "auroc_in_30_s": ("In clips of 30 s", auroc),
+        "auroc_in_10_s": ("Of 10 s", auroc),
+        "worst_false_alarms_per_h": ("False alarms an hour, worst model", Quantity("", 2)),
+    }
+    cells = {f"`{m}`": f"spectral-{m}-over_0.3" for m in ("cel", "bundl", "boundary")}
+    rows = [
+        [title, *(entry(name, metric, quantity) for metric, (_, quantity) in columns.items())]
+        for title, name in (cells | {"Band power, untrained": "band power"}).items()
+    ]
+    return markdown(["The demo's", *(title for title, _ in columns.values())], rows)
+
+
+REAL_EEG_TABLES: dict[str, Callable[[], str]] = {
+    "detectors": _detectors,
+    "transfer": _transfer,
+    "labels": _labels,
+    "audit_of_experts": _audit_of_experts,
+    "audit_of_ends": _audit,
+    "papers": _papers,
+    "averaging": _calibration,
+}
