@@ -18,7 +18,6 @@ setup(
     packages=find_packages(include=["bundl_jax*", "experiments*"]),
     package_data={"": ["py.typed", "templates/*", "*.json"]},
     install_requires=[
-        "absl-py>=2.1",
         "charset-normalizer>=3.3",
         "edfio>=0.4.10",
         "etils[epath]>=1.13",

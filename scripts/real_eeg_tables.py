@@ -11,7 +11,6 @@ from scripts.markdown_tables import RESULTS, markdown, with_interval
 
 _SHARE = Quantity("", 0, scale=100)
 _SHARES_TRIED = np.linspace(-3, 3, 601)
-_COMPARED = ("auroc", "window_error", "best_window_error", "fpr_min_per_h_at_half")
 
 
 def cell(part: str, method: str = "", noise: str = "", **axes: object) -> pd.DataFrame:
@@ -104,24 +103,24 @@ def _papers() -> str:
     }
     rows = []
     for title, (part, noise) in settings.items():
-        cel, methods = cell(part, "cel", noise), {"`bundl`": cell(part, "bundl", noise, **_z(part))}
-        if _z(part):
-            methods["`bundl`, constant z"] = cell(
-                part, "bundl", noise, bundl_uncertainty="constant"
+        bundl = cell(part, "bundl", noise)
+        is_constant = bundl["bundl_uncertainty"] == "constant"
+        others = [cell(part, method, noise) for method in ("cel", "self_adapt", "nal")]
+        others.append(bundl[is_constant])
+        for first, metric in ((title, "window_error"), ("", "auroc")):
+            quantity = QUANTITIES[metric]
+            differences = [_difference(bundl[~is_constant], other, metric) for other in others]
+            rows.append(
+                [first, quantity.title, quantity.text(others[0][metric].mean()), *differences]
             )
-            methods |= {f"`{m}`": cell(part, m, noise) for m in ("self_adapt", "nal", "boundary")}
-        levels = (QUANTITIES[metric].text(cel[metric].mean()) for metric in _COMPARED)
-        rows.append([title, "`cel`", *levels])
-        rows += [
-            ["", name, *(_difference(folds, cel, metric) for metric in _COMPARED)]
-            for name, folds in methods.items()
-            if len(folds)
-        ]
-    return markdown(["", "Method", *(QUANTITIES[metric].title for metric in _COMPARED)], rows)
-
-
-def _z(part: str) -> dict[str, str]:
-    return {} if part.endswith("_bundl") else {"bundl_uncertainty": "dropout"}
+    titles = [
+        "`cel`",
+        "`bundl` minus `cel`",
+        "Minus `self_adapt`",
+        "Minus `nal`",
+        "Minus constant z",
+    ]
+    return markdown(["", "", *titles], rows)
 
 
 def _calibration() -> str:

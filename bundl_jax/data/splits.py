@@ -25,6 +25,19 @@ class Split:
     test: tuple[str, ...]
 
 
+def check_split_settings(scheme: str, folds: int, repeats: int, validation_share: float) -> None:
+    if scheme not in _SCHEMES:
+        raise unknown_name("split scheme", scheme, _SCHEMES)
+    if scheme == "nested" and folds < 2:
+        raise UserError(f"cv.folds is {folds}; set it to 2 or more.")
+    if repeats < 1:
+        raise UserError(f"cv.repeats is {repeats}; set it to 1 or more.")
+    if not 0 <= validation_share < 1:
+        raise UserError(
+            f"The validation share is {validation_share}; set it to at least 0 and below 1."
+        )
+
+
 def make_splits(
     recordings: Iterable[Recording],
     *,
@@ -45,14 +58,7 @@ def make_splits(
         validation_share: Of the subjects outside the test side; at least one, and never all.
         seed: Root of the draws.
     """
-    if scheme not in _SCHEMES:
-        raise unknown_name("split scheme", scheme, _SCHEMES)
-    if repeats < 1:
-        raise UserError(f"cv.repeats is {repeats}; set it to 1 or more.")
-    if not 0 <= validation_share < 1:
-        raise UserError(
-            f"The validation share is {validation_share}; set it to at least 0 and below 1."
-        )
+    check_split_settings(scheme, folds, repeats, validation_share)
 
     def split(repeat: int, fold: int, rest: set[str], test: set[str]) -> Split:
         if len(rest) < 2:
@@ -76,8 +82,6 @@ def make_splits(
         if len(subjects) < 3:
             raise UserError(f"Leaving one out needs 3 subjects or more; found {len(subjects)}.")
         folds = len(subjects)
-    if folds < 2:
-        raise UserError(f"cv.folds is {folds}; set it to 2 or more.")
     if len(subjects) < folds:
         raise UserError(
             f"cv.folds is {folds}, but there are only {len(subjects)} subjects. "

@@ -22,6 +22,8 @@ class SelfAdapt(Stage):
 
     def __post_init__(self) -> None:
         require(0 <= self.momentum <= 1, "self_adapt.momentum", self.momentum, "between 0 and 1")
+        warmup = self.warmup_epochs
+        require(warmup >= 0, "self_adapt.warmup_epochs", warmup, "at least 0")
 
     def start(self, start: StageStart) -> tuple[Tree, Tree]:
         return {}, {"targets": start.labels.copy()}

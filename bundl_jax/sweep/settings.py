@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from bundl_jax.data.datasets import ReadOptions
 from bundl_jax.data.preprocessing import Preprocessing
+from bundl_jax.data.splits import check_split_settings
 from bundl_jax.errors import require, require_choice
 from bundl_jax.methods import METHODS
 from bundl_jax.methods.boundary import Boundary
@@ -48,6 +49,9 @@ class ExternalSettings(ReadOptions):
     seizure_free: bool = False
     crop_s: float = 600.0
 
+    def __post_init__(self) -> None:
+        require(self.crop_s >= 0, "external.crop_s", self.crop_s, "at least 0")
+
 
 @dataclass(frozen=True)
 class SplitSettings:
@@ -55,6 +59,9 @@ class SplitSettings:
     folds: int = 10
     repeats: int = 5
     validation_share: float = 0.2
+
+    def __post_init__(self) -> None:
+        check_split_settings(self.scheme, self.folds, self.repeats, self.validation_share)
 
 
 @dataclass(frozen=True)

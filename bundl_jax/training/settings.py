@@ -88,6 +88,8 @@ class Runtime:
         lanes, chunk = self.lanes_per_device, self.dropout_chunk
         require(lanes >= 1, "runtime.lanes_per_device", lanes, "at least 1")
         require(chunk >= 0, "runtime.dropout_chunk", chunk, "at least 0")
+        every_s = self.checkpoint_every_s
+        require(every_s >= 0, "runtime.checkpoint_every_s", every_s, "at least 0")
         require_choice("runtime.lane_map", self.lane_map, ("loop", "vmap"))
         require_choice("runtime.placement", self.placement, ("auto", "device", "stream"))
         precisions = ("default", "high", "highest")

@@ -111,6 +111,9 @@ def test_overrides_take_the_type_of_their_field(field, text, value):
         ("grid.runtime.lane_map", "vmap", "cannot be an axis"),
         ("bundl.uncertainty", "mc", "bundl.uncertainty"),
         ("train.dtype", "float16", "train.dtype"),
+        ("cv.scheme", "nestd", "Did you mean 'nested'"),
+        ("external.crop_s", "-1", "external.crop_s is -1"),
+        ("runtime.checkpoint_every_s", "-1", "runtime.checkpoint_every_s is -1"),
     ],
 )
 def test_a_wrong_setting_is_named(field, text, message):

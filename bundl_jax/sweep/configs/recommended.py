@@ -44,6 +44,7 @@ def make_recommended(config: ConfigDict) -> None:
     config.evaluation.threshold_rule = "best_f1"
     config.cv.update(folds=4, repeats=3)
     config.grid.model = ("spectral",)
-    config.grid.method = ("cel",)
+    # The first is the one that a final model and an audit use. `cel` shows what it gains.
+    config.grid.method = ("boundary", "cel")
     config.grid.learning_rate = (2e-3,)
     config.grid.skip = ()
