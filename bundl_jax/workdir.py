@@ -18,6 +18,8 @@ FORMAT_VERSION = 2
 COPILOT = "copilot"
 # A value of `strategy` that is a baseline: random labels, and a backbone trained on them alone.
 WITHOUT_PRETRAINING = "random_without_pretraining"
+# The co-pilot's backbone, and guide, that is pretrained on the clinical simulator.
+SPECTRAL = "spectral"
 
 # A `Workdir` is one too.
 AnyPath = str | os.PathLike[str]

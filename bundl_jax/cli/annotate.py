@@ -16,6 +16,7 @@ from bundl_jax.annotation.live import loop
 from bundl_jax.annotation.live.project import Options
 from bundl_jax.annotation.live.reviews import UNNAMED
 from bundl_jax.annotation.live.status import read_status
+from bundl_jax.workdir import SPECTRAL
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--subjects", type=_absolute, metavar="TABLE", help="with the columns file and subject")
     add("--montage", help="as for bundl inspect (default: one that fits all files)")
     add("--interpolate", action="store_true", default=None, help="allow missing electrodes")
-    add("--backbone", help="small (default), resnet50, or a folder with a pretrained one")
+    add(
+        "--backbone",
+        help="spectral (default on the scalp), small (elsewhere), resnet50, or a folder",
+    )
+    add("--guide", help="of the first round: spectral (default with that backbone) or none")
     add("--epochs", type=int, help="of pretraining (default: 10 for small, 150 for resnet50)")
     add("--strategy", help=f"how stretches are chosen (default: {Options.strategy})")
     add("--seconds", type=float, help=f"of EEG in each round (default: {Options.seconds:g})")
@@ -79,12 +84,13 @@ def _next(step: str, project: Path, *more: str) -> str:
 
 def _init(args: argparse.Namespace) -> None:
     from bundl_jax.annotation.live.start import PRETRAINING, start
+    from bundl_jax.sweep.copilot.pretrained import pretrained_network
 
-    if args.backbone and args.backbone not in PRETRAINING:
+    if args.backbone and args.backbone not in (SPECTRAL, *PRETRAINING):
         args.backbone = _absolute(args.backbone)
     given = {field.name: getattr(args, field.name) for field in dataclasses.fields(Options)}
     flags = {k: str(v) if isinstance(v, Path) else v for k, v in given.items() if v is not None}
-    project = start(args.project, flags)
+    project = start(args.project, flags, pretrained_network)
     print(f"Ready, with {project.n_windows:,} s of EEG. Next: {_next('query', args.project)}")
 
 
@@ -120,7 +126,7 @@ def _submit(args: argparse.Namespace) -> None:
 
 def _export(args: argparse.Namespace) -> None:
     command = loop.export(args.project, args.out, args.data)
-    logger.info("Wrote %s. This trains a detector on it; grid.model chooses which:", args.out)
+    logger.info("Wrote %s. This trains and scores a detector on it:", args.out)
     print(command)
 
 
@@ -134,7 +140,8 @@ def _status(args: argparse.Namespace) -> None:
     # As `repr`, since a terminal would obey control characters in a name.
     raters = ", ".join(f"{name!r} ({seconds:,.0f} s)" for name, seconds in status["raters"].items())
     print(
-        "Recordings: {recordings}. Subjects: {subjects}. Montage: {montage}.\n"
+        "Recordings: {recordings}. Subjects: {subjects}. Montage: {montage}. "
+        "Backbone: {backbone}.\n"
         "Reviewed: {reviewed_s:,} of {total_s:,} s ({reviewed_share:.1%}).\n"
         "Seizures: {seizures} ({seizure_s:,} s). Disputed: {disputed_s:,} s.".format(**status)
     )
@@ -143,7 +150,7 @@ def _status(args: argparse.Namespace) -> None:
     if status["rounds"]:
         print()
         Console(markup=False, highlight=False).print(_rounds_table(status["rounds"]))
-        print("\nAccuracy and F1: of each round's head, on answers that it had not seen.")
+        print("\nAccuracy and F1: of each round's head or guide, on answers that it had not seen.")
         print("Stability: how far its detections in all recordings match the round's before.")
 
 

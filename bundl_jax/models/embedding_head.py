@@ -1,6 +1,6 @@
-"""A bidirectional LSTM that classifies windows from a frozen backbone's embeddings.
+"""Networks that classify windows from a frozen backbone's embeddings.
 
-Reference: Xu et al., J. Neural Eng. 22(4): 046003, 2025, appendix B.2.
+The LSTM is that of Xu et al., J. Neural Eng. 22(4): 046003, 2025, appendix B.2.
 """
 
 from dataclasses import dataclass
@@ -52,6 +52,31 @@ class EmbeddingHead(Detector):
         return Outputs(any_seizure, layers[-1], class_logits=logits, layers=layers)
 
 
+class LinearHead(Detector):
+    """A linear correction to the log-odds that the backbone gives as its first feature.
+
+    Its `batch_stats` stay fixed. `anchor` is 1, or 0 for a backbone without log-odds.
+    """
+
+    classes: int = 2
+
+    offers: ClassVar[frozenset[str]] = frozenset({"class_logits"})
+
+    def setup(self) -> None:
+        self.mean = self.variable("batch_stats", "mean", jnp.zeros, (self.window_samples,))
+        self.scale = self.variable("batch_stats", "scale", jnp.ones, (self.window_samples,))
+        self.anchor = self.variable("batch_stats", "anchor", jnp.zeros, ())
+        self.classifier = Dense(self.classes - 1)
+
+    def decode(self, encoded: Array, mask: Mask, train: bool, key: PRNGKeyArray | None) -> Outputs:
+        standard = (encoded[:, :, 0] - self.mean.value) / self.scale.value
+        # The kinds of seizure share the backbone's odds evenly.
+        offset = self.anchor.value * (encoded[:, :, 0, :1] - jnp.log(self.classes - 1))
+        seizures = offset + self.classifier(dropout(standard, self.dropout, key))
+        logits = jnp.pad(seizures, ((0, 0), (0, 0), (1, 0)))
+        return Outputs(jax.nn.logsumexp(seizures, axis=-1), standard, class_logits=logits)
+
+
 @dataclass(frozen=True)
 class HeadArchitecture:
     """All that is needed to build an `EmbeddingHead`.
@@ -80,3 +105,14 @@ class HeadArchitecture:
     def init(self, key: PRNGKeyArray) -> Variables:
         signals = jax.ShapeDtypeStruct((1, 1, 1, self.features), jnp.float32)
         return dict(self.build().lazy_init(key, signals, jax.ShapeDtypeStruct((1, 1), bool)))
+
+
+@dataclass(frozen=True)
+class LinearArchitecture(HeadArchitecture):
+    """Builds a `LinearHead`, which has no use for the widths."""
+
+    name: ClassVar[str] = "linear_head"
+
+    def build(self, dtype: Any = jnp.float32) -> Detector:
+        shape = ("embedding",), self.features
+        return LinearHead(*shape, self.dropout, jnp.dtype(dtype), self.classes)

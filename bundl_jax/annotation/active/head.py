@@ -17,7 +17,7 @@ from bundl_jax.errors import look_up, require
 from bundl_jax.methods.base import Tree
 from bundl_jax.methods.focal import Focal
 from bundl_jax.models.base import Mask, Signals, Variables
-from bundl_jax.models.embedding_head import HeadArchitecture
+from bundl_jax.models.embedding_head import HeadArchitecture, LinearArchitecture
 from bundl_jax.training.saved_network import NetworkFormat
 from bundl_jax.training.sequences import Bounds, overlapping_sequences, predict_sequences
 
@@ -52,7 +52,8 @@ class Head:
     def architecture(self) -> HeadArchitecture:
         chosen = self.settings
         widths = (chosen.projection_width, chosen.lstm_width, chosen.hidden_width)
-        return HeadArchitecture(self.features, self.classes, widths, chosen.dropout)
+        kind = LinearArchitecture if chosen.network == "linear" else HeadArchitecture
+        return kind(self.features, self.classes, widths, chosen.dropout)
 
     @property
     def stage(self) -> Focal:

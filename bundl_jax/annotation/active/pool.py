@@ -21,6 +21,7 @@ class Pool:
         offsets: Each recording's first window, and then the number of windows.
         targets: Each class's share, background first. Read only where `labelled`.
         step_s: From one window to the next.
+        has_log_odds: Whether the first feature is the backbone's own log-odds of seizure.
     """
 
     embeddings: Embeddings
@@ -28,6 +29,7 @@ class Pool:
     targets: Float32[np.ndarray, "windows classes"]
     labelled: Bool[np.ndarray, "windows"]
     step_s: float = 1.0
+    has_log_odds: bool = False
 
     def __post_init__(self) -> None:
         self.offsets = checked_offsets(self.embeddings, self.offsets)

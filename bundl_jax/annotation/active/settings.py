@@ -1,9 +1,9 @@
 """The settings of the head and of a query."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from bundl_jax.errors import require
+from bundl_jax.errors import require, require_choice
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class HeadSettings:
         sequence_windows: How many consecutive windows the head sees at once.
         min_steps: Few labels are passed over more than `epochs` times, to reach this many steps.
         max_steps: Many labels are passed over less often, to keep to this many; 0 for no limit.
+        network: `lstm`, or `linear`, which reads only `penalty`, `dropout` and `samples`.
+        penalty: On half the linear head's squared weights, against the sum of the windows' losses.
     """
 
     projection_width: int = 256
@@ -32,15 +34,18 @@ class HeadSettings:
     sequence_windows: int = 90
     min_steps: int = 0
     max_steps: int = 0
+    network: str = "lstm"
+    penalty: float = 300.0
 
     def __post_init__(self) -> None:
+        require_choice("head.network", self.network, ("lstm", "linear"))
         widths = ("projection_width", "lstm_width", "hidden_width")
         least = dict.fromkeys((*widths, "batch_size", "epochs", "sequence_windows"), 1)
         for name, bound in (least | {"samples": 2, "min_steps": 0, "max_steps": 0}).items():
             value = getattr(self, name)
             holds = isinstance(value, int) and value >= bound
             require(holds, f"head.{name}", value, f"a whole number of at least {bound}")
-        for name in ("learning_rate", "focal_alpha"):
+        for name in ("learning_rate", "focal_alpha", "penalty"):
             value = getattr(self, name)
             require(0 < value < math.inf, f"head.{name}", value, "above 0")
         gamma, cap = self.focal_gamma, self.max_steps
@@ -65,6 +70,8 @@ SMALL_HEAD = HeadSettings(
     min_steps=150,
     max_steps=400,
 )
+# For a backbone whose features already hold the minutes around a window.
+LINEAR_HEAD = replace(SMALL_HEAD, network="linear")
 
 
 @dataclass(frozen=True)

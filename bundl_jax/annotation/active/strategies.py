@@ -63,6 +63,11 @@ class Strategy:
     def check_dropout(self, name: str, rate: float) -> None:
         require(rate > 0 or not self.dropout, "head.dropout", rate, f"above 0 to query by {name}")
 
+    def check_network(self, name: str, network: str) -> None:
+        """A second network learns along with the LSTM, from its layers."""
+        fits = network == "lstm" or self.stage == "focal"
+        require(fits, "head.network", network, f"lstm to query by {name}")
+
 
 def entropy(probabilities: Probabilities) -> Float[np.ndarray, "..."]:
     return entr(probabilities).sum(-1)

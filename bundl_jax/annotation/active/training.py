@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Int
 
 from bundl_jax.annotation.active.head import Head
+from bundl_jax.annotation.active.linear import fit_linear
 from bundl_jax.annotation.active.pool import (
     Embeddings,
     Offsets,
@@ -40,9 +41,13 @@ def train_head(pool: Pool, settings: HeadSettings, strategy: str, seed: int) -> 
     """
     chosen = look_up("strategy", strategy, STRATEGIES)
     chosen.check_dropout(strategy, settings.dropout)
+    chosen.check_network(strategy, settings.network)
     _check_labels(pool)
     length = min(settings.sequence_windows, int(np.diff(pool.offsets).max()))
     head = Head(settings, chosen.stage, pool.embeddings.shape[1], pool.targets.shape[1], length)
+    if settings.network == "linear":
+        variables = fit_linear(pool, _standard(pool.embeddings), settings.penalty)
+        return replace(head, variables=variables)
     root = stable_seed("head", int(seed))
     variables, extra = head.first_weights(root)
     state = initial_state({**variables, "batch_stats": _standard(pool.embeddings)}, extra, {})

@@ -11,6 +11,7 @@ from bundl_jax.annotation.live.reviews import Review, label_windows, standing
 from bundl_jax.annotation.live.submission import read_reviews, sort_out
 from bundl_jax.annotation.review import Answer, write_answers
 from bundl_jax.annotation.review.answers import COLUMNS
+from bundl_jax.data.montages import MONTAGES
 from bundl_jax.data.tables import read_table
 from bundl_jax.errors import UserError, require
 
@@ -19,6 +20,13 @@ logger = logging.getLogger(__name__)
 # At this rate a window of a second has a length that every detector takes.
 DETECTOR_SFREQ = 240
 _LEAST_SUBJECTS = 3
+# The simulator has only scalp EEG. Without its start, a network needs more and larger steps.
+_FROM_SCRATCH = {
+    "train.start_from": "",
+    "train.min_epoch_steps": 100,
+    "grid.learning_rate": 4e-3,
+    "preprocessing.sfreq": DETECTOR_SFREQ,
+}
 
 
 def write_labels(project: Project, history: Sequence[Review], path: Path) -> None:
@@ -57,22 +65,23 @@ def write_labels(project: Project, history: Sequence[Review], path: Path) -> Non
 
 def training_command(project: Project, history: Sequence[Review], table: Path) -> str:
     """For a POSIX shell, from any directory. Other labels get another workdir."""
-    preprocessing = project.preprocessing
-    fields = {
-        "grid.model": "deepsoz",
+    montage = project.preprocessing.montage
+    fields: dict[str, object] = {
         "data.root": project.data_folder.resolve(),
         "data.table": table.resolve(),
-        "data.seizure_free": "true",
         "data.raters": "mean",
-        "preprocessing.montage": preprocessing.montage,
-        "preprocessing.sfreq": DETECTOR_SFREQ,
-        "preprocessing.high_hz": f"{preprocessing.high_hz:g}",
     }
-    if preprocessing.interpolate:
-        fields["preprocessing.interpolate"] = "true"
+    # Files that give the average montage give the recommended one too.
+    if montage not in ("average", "double_banana"):
+        fields["preprocessing.montage"] = montage
+    if montage not in MONTAGES:
+        fields |= _FROM_SCRATCH | {"preprocessing.high_hz": f"{project.preprocessing.high_hz:g}"}
+    subjects = {project.recordings[review.file].subject for review in history}
+    if len(subjects) <= _LEAST_SUBJECTS:
+        fields["cv.folds"] = _LEAST_SUBJECTS
     return shlex.join(
         [
-            *("python", "-m", "experiments.run", "--config=configs/folder.py:quick"),
+            *("python", "-m", "experiments.run", "--config=configs/folder.py:recommended"),
             *(f"--config.{name}={value}" for name, value in fields.items()),
             f"--workdir=runs/annotated-{labels_id(history)[:6]}",
         ]

@@ -5,9 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float32
-from scipy.special import entr
+from scipy.special import entr, expit
 
-from bundl_jax.annotation.active import SMALL_HEAD, Head, Pool, load_head, predict_head, train_head
+from bundl_jax.annotation.active import (
+    LINEAR_HEAD,
+    SMALL_HEAD,
+    STRATEGIES,
+    Head,
+    Pool,
+    load_head,
+    predict_head,
+    train_head,
+)
 from bundl_jax.annotation.live.journal import head_folder
 from bundl_jax.annotation.live.project import Project
 from bundl_jax.annotation.live.reviews import Review, WindowLabels
@@ -33,7 +42,30 @@ def make_pool(project: Project, labels: WindowLabels) -> Pool:
     if len(embeddings) != project.n_windows:
         raise UserError(f"{path} is damaged. Delete it; `bundl annotate init` then makes it again.")
     targets = np.stack([1 - labels.seizure, labels.seizure], axis=1)
-    return Pool(embeddings, project.offsets, targets, labels.reviewed)
+    return Pool(
+        embeddings, project.offsets, targets, labels.reviewed, has_log_odds=project.has_detector
+    )
+
+
+def read_guide(project: Project) -> Float32[np.ndarray, "windows"] | None:
+    """The guide's log-odds, if there is a guide."""
+    path = project.guide_path
+    if not path.exists():
+        return None
+    try:
+        log_odds = np.load(path)
+    except (ValueError, EOFError):
+        log_odds = np.empty(0)
+    if log_odds.shape != (project.n_windows,):
+        raise UserError(f"{path} is damaged. Delete it; the project then goes on without a guide.")
+    return log_odds
+
+
+def guide_predictions(log_odds: Float32[np.ndarray, "windows"]) -> Float32[np.ndarray, "2 windows"]:
+    """The probability of seizure, and its entropy in bits."""
+    probability = expit(log_odds)
+    uncertainty = (entr(probability) + entr(1 - probability)) / np.log(2)
+    return np.stack([probability, uncertainty]).astype(np.float32)
 
 
 def current_head(project: Project, history: Sequence[Review], pool: Pool) -> Head:
@@ -46,7 +78,11 @@ def current_head(project: Project, history: Sequence[Review], pool: Pool) -> Hea
             logger.warning("%s It is trained again.", error)
             remove(folder)
     logger.info("Training the head on %d s of labels.", pool.labelled.sum())
-    head = train_head(pool, SMALL_HEAD, project.options.strategy, project.options.seed)
+    strategy = project.options.strategy
+    is_linear = pool.has_log_odds and STRATEGIES[strategy].stage == "focal"
+    head = train_head(
+        pool, LINEAR_HEAD if is_linear else SMALL_HEAD, strategy, project.options.seed
+    )
     head.save(folder)
     for older in set(folder.parent.iterdir()) - {folder}:
         remove(older)

@@ -22,9 +22,10 @@ from bundl_jax.storage import (
     remove,
     write_json,
 )
+from bundl_jax.workdir import SPECTRAL
 
 FORMAT_VERSION = 1
-# Version 1 lacks the last two fields of `SignalFile`, whose defaults say the same.
+# Version 1 lacks `Options.guide` and the last two fields of `SignalFile`; the defaults fit it.
 MANIFEST_VERSION = 2
 
 MANIFEST = "project.json"
@@ -40,6 +41,7 @@ class Options:
     Attributes:
         data: "" for the simulated clips, which lie in the project and move with it.
         backbone: A kind of network to pretrain, or the folder of a pretrained one.
+        guide: `spectral` or `none`; by default, a `spectral` backbone is the guide too.
     """
 
     data: str = ""
@@ -52,11 +54,13 @@ class Options:
     strategy: str = "entropy"
     seconds: float = 300.0
     seed: int = 0
+    guide: str = ""
 
     def __post_init__(self) -> None:
         require(self.epochs is None or self.epochs >= 1, "--epochs", self.epochs, "at least 1")
         require(0 < self.seconds < math.inf, "--seconds", self.seconds, "above 0")
         require(self.seed >= 0, "--seed", self.seed, "at least 0")
+        require(self.guide in ("", SPECTRAL, "none"), "--guide", self.guide, f"{SPECTRAL} or none")
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,16 @@ class Project:
         """The last thing that `init` writes."""
         return self.folder / "embeddings.npy"
 
+    @property
+    def guide_path(self) -> Path:
+        """The guide's log-odds for every window, if the project has a guide."""
+        return self.folder / "guide.npy"
+
+    @property
+    def has_detector(self) -> bool:
+        """Whether its backbone is a `spectral` network, and not SwAV's."""
+        return is_detector(self.folder / "backbone")
+
     @functools.cached_property
     def recordings(self) -> dict[str, Recording]:
         """By name, in the order of the embeddings."""
@@ -139,6 +153,10 @@ class Project:
         content = asdict(self)
         del content["folder"]
         write_stored(self.folder / MANIFEST, content, MANIFEST_VERSION)
+
+
+def is_detector(backbone: Path) -> bool:
+    return (backbone / "model.json").is_file()
 
 
 def read_project(folder: Path) -> Project:

@@ -22,11 +22,15 @@ Predictions = Float32[np.ndarray, "2 windows"]
 
 THRESHOLD = 0.5
 _SMOOTHING_S = 3.0
-_NOTES = {"random": "drawn at random", "unfamiliar": "unlike all that was reviewed"}
+_NOTES = {
+    "random": "drawn at random",
+    "unfamiliar": "unlike all that was reviewed",
+    "guide": "chosen by the pretrained detector",
+}
 
 
 class Question(NamedTuple):
-    """`chosen_by` is a strategy, or `unfamiliar`."""
+    """`chosen_by` is a strategy, `guide` or `unfamiliar`."""
 
     file: str
     from_s: int
@@ -55,7 +59,7 @@ class Round:
         return asked
 
     def predictions(self) -> Predictions | None:
-        """None for a round without a head."""
+        """None for a round without a head or a guide."""
         path = self.folder / "predictions.npy"
         try:
             return np.load(path, mmap_mode="r") if path.exists() else None

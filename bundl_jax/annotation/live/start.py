@@ -1,7 +1,8 @@
 """Starting a project: preprocessing, pretraining and embedding, each of which resumes."""
 
+import functools
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,14 @@ from typing import Any
 import jax
 
 from bundl_jax.annotation.active import STRATEGIES
+from bundl_jax.annotation.live.backbones import (
+    Pretrain,
+    check_readable,
+    load_detector,
+    prepared_recordings,
+    run_detector,
+    with_backbone,
+)
 from bundl_jax.annotation.live.learning import set_up_jax
 from bundl_jax.annotation.live.project import (
     LOCK,
@@ -16,19 +25,20 @@ from bundl_jax.annotation.live.project import (
     SCRATCH,
     Options,
     Project,
+    is_detector,
     locked,
     read_project,
 )
 from bundl_jax.annotation.live.sources import locate, survey
 from bundl_jax.annotation.swav import SMALL, Backbone, SwavSettings, embed, load_backbone, pretrain
 from bundl_jax.data.batches import WindowStore
-from bundl_jax.data.cache import prepare
-from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.montages import MONTAGES, montage_channels, suggest_montage
 from bundl_jax.data.preprocessing import Preprocessing
 from bundl_jax.errors import UserError, require, require_choice
+from bundl_jax.inference.saved_model import SavedModel
 from bundl_jax.simulation.intracranial import simulate_intracranial, write_edf_folder
 from bundl_jax.storage import PARTIAL_PREFIX, atomic_path, remove
+from bundl_jax.workdir import SPECTRAL
 
 logger = logging.getLogger(__name__)
 
@@ -39,19 +49,26 @@ TRUTH = "simulated-truth.csv"
 PRETRAINING = {"small": replace(SMALL, windows_per_epoch=8192), "resnet50": SwavSettings()}
 
 
-def start(folder: Path, flags: Mapping[str, Any]) -> Project:
-    """Makes a project, or finishes one. `flags` are those `Options` that the user gave."""
-    _check_options(_earlier_options(folder), flags)
+def start(folder: Path, flags: Mapping[str, Any], spectral: Pretrain | None = None) -> Project:
+    """Makes a project, or finishes one.
+
+    Args:
+        flags: Those `Options` that the user gave.
+        spectral: Gives the pretrained network, which is then the default wherever it can read the
+            EEG. `bundl_jax.sweep.copilot.pretrained.pretrained_network` is one.
+    """
+    defaults = Options(backbone="") if spectral else Options()
+    _check_options(_earlier_options(folder, defaults), flags)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        options = replace(_earlier_options(folder), **flags)
+        options = replace(_earlier_options(folder, defaults), **flags)
         if not _is_in_use(folder):
             project = _describe(Project(folder, options))
         elif flags.keys() - {"data"}:
             raise UserError(f"{folder} is in use, so it keeps its options. Give at most --data.")
         else:
             project = locate(read_project(folder), flags.get("data"))
-        _embed(project)
+        _embed(project, spectral)
     return project
 
 
@@ -65,6 +82,7 @@ def _describe(project: Project) -> Project:
     project.save()
     try:
         project = _with_recordings(project)
+        check_readable(project)
     except UserError:
         # So that the next attempt does not inherit the flag that was wrong.
         if is_new and project.options.data:
@@ -74,7 +92,7 @@ def _describe(project: Project) -> Project:
     return project
 
 
-def _earlier_options(folder: Path) -> Options:
+def _earlier_options(folder: Path, defaults: Options) -> Options:
     """Those of an interrupted start. Any other content of the folder is refused."""
     if (folder / MANIFEST).exists():
         project = read_project(folder)
@@ -90,7 +108,7 @@ def _earlier_options(folder: Path) -> Options:
             f"{folder} exists and is not empty. Give a new folder for the project, "
             "and the recordings as --data."
         )
-    return Options()
+    return defaults
 
 
 def _check_options(earlier: Options, flags: Mapping[str, Any]) -> None:
@@ -100,9 +118,10 @@ def _check_options(earlier: Options, flags: Mapping[str, Any]) -> None:
         montage_channels(options.montage, "--montage")
     if options.data and not Path(options.data).exists():
         raise UserError(f"There is no folder or file {options.data}. Check --data.")
-    if options.backbone not in PRETRAINING:
+    if options.backbone and options.backbone not in PRETRAINING:
         require("epochs" not in flags, "--epochs", options.epochs, "left out to reuse a backbone")
-        _reused_backbone(options)
+        if options.backbone != SPECTRAL:
+            _load(_reused_folder(options))
 
 
 def _with_recordings(project: Project) -> Project:
@@ -131,36 +150,61 @@ def _simulate(project: Project) -> None:
         write_edf_folder(corpus, partial, project.folder / TRUTH)
 
 
-def _embed(project: Project) -> None:
+def _embed(project: Project, spectral: Pretrain | None) -> None:
     set_up_jax()
-    scratch = project.folder / SCRATCH
-    prepared = prepare(list(project.recordings.values()), project.preprocessing, scratch)
-    if found := [f"{p.recording.name}: {text}" for p in prepared for text in p.warnings]:
-        logger.warning("Worth a look (`bundl inspect --scan` lists all): %s", name_a_few(found))
-    store = WindowStore(prepared)
-    saved = project.folder / "backbone"
+    scratch, saved = project.folder / SCRATCH, project.folder / "backbone"
+
+    @functools.cache
+    def store() -> WindowStore:
+        return WindowStore(prepared_recordings(project, project.preprocessing))
+
     if _is_in_use(project.folder):
-        backbone = load_backbone(saved)
+        backbone, is_guided = _load(saved), False
     else:
-        backbone = _backbone(project.options, store, scratch / "pretraining")
+        project = with_backbone(project)
+        backbone = _backbone(project, store, spectral)
         remove(saved)
         backbone.save(saved)
-    Path(embed(backbone, store, scratch).filename).replace(project.embeddings_path)  # type: ignore[attr-defined]
+        remove(project.guide_path)
+        is_guided = project.options.guide != "none"
+        if project.options.guide == SPECTRAL and isinstance(backbone, Backbone):
+            run_detector(project, _pretrained(project, spectral), is_guide=True)
+    if isinstance(backbone, Backbone):
+        embeddings = Path(embed(backbone, store(), scratch).filename)  # type: ignore[attr-defined]
+    else:
+        embeddings = run_detector(project, backbone, is_guided)
+    embeddings.replace(project.embeddings_path)
     remove(scratch)
 
 
-def _backbone(options: Options, store: WindowStore, folder: Path) -> Backbone:
+def _backbone(
+    project: Project, store: Callable[[], WindowStore], spectral: Pretrain | None
+) -> Backbone | SavedModel:
+    options = project.options
+    if options.backbone == SPECTRAL:
+        return _pretrained(project, spectral)
     if options.backbone not in PRETRAINING:
-        return _reused_backbone(options)
+        return _load(_reused_folder(options))
     settings = PRETRAINING[options.backbone]
     if settings.backbone != "small" and jax.default_backend() == "cpu":
         logger.warning("%s is sized for an accelerator, and none was found.", settings.backbone)
     settings = replace(settings, epochs=options.epochs or settings.epochs)
-    return pretrain(store, range(len(store.prepared)), settings, options.seed, folder)
+    folder = project.folder / SCRATCH / "pretraining"
+    return pretrain(store(), range(len(project.files)), settings, options.seed, folder)
 
 
-def _reused_backbone(options: Options) -> Backbone:
+def _pretrained(project: Project, spectral: Pretrain | None) -> SavedModel:
+    if spectral is None:
+        raise UserError(f"{SPECTRAL} needs its pretrained network; pass it to start as `spectral`.")
+    return spectral(project.folder / SCRATCH)
+
+
+def _reused_folder(options: Options) -> Path:
     folder = Path(options.backbone)
-    is_folder, expected = folder.is_dir(), f"{', '.join(PRETRAINING)} or a folder"
-    require(is_folder, "--backbone", options.backbone, expected)
-    return load_backbone(folder / "backbone" if (folder / "backbone").is_dir() else folder)
+    expected = f"{SPECTRAL}, {', '.join(PRETRAINING)} or a folder"
+    require(folder.is_dir(), "--backbone", options.backbone, expected)
+    return folder / "backbone" if (folder / "backbone").is_dir() else folder
+
+
+def _load(folder: Path) -> Backbone | SavedModel:
+    return load_detector(folder) if is_detector(folder) else load_backbone(folder)

@@ -13,6 +13,7 @@ from bundl_jax.annotation.live.project import open_project
 from bundl_jax.annotation.live.reviews import WindowLabels, label_windows, standing
 from bundl_jax.annotation.live.rounds import THRESHOLD, Round, pending, read_rounds
 from bundl_jax.annotation.live.sources import find_trouble
+from bundl_jax.workdir import SPECTRAL
 
 Flags = Bool[np.ndarray, "windows"]
 
@@ -35,6 +36,8 @@ def read_status(folder: Path) -> dict[str, Any]:
         "subjects": len({file.subject for file in project.files}),
         "montage": project.preprocessing.montage,
         "strategy": project.options.strategy,
+        "backbone": SPECTRAL if project.has_detector else "swav",
+        "guided": project.guide_path.exists(),
         "total_s": project.n_windows,
         "reviewed_s": int(labels.reviewed.sum()),
         "reviewed_share": float(labels.reviewed.mean()),

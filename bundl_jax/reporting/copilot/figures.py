@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from bundl_jax.reporting.canvas import INK, MUTED, Picture, panels, render
 from bundl_jax.reporting.copilot.results import (
@@ -115,7 +115,11 @@ def _draw_curves(ax: Axes, results: CopilotResults, score: str, members: Sequenc
     ax.set(
         xlabel="Seconds reviewed", ylabel=SCORES[score].title, ylim=_limits(results, score, full)
     )
-    ax.set_xlim(left=0)
+    if results.config.get("labels.round_growth", 1) > 1:
+        ax.set_xscale("log")
+        ax.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
+    else:
+        ax.set_xlim(left=0)
     ax.grid(axis="y")
     if members:
         ax.legend(loc="lower right", fontsize=7, frameon=False, labelspacing=0.25)

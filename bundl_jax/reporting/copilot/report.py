@@ -8,6 +8,7 @@ from bundl_jax.reporting.copilot import figures
 from bundl_jax.reporting.copilot.results import (
     BASELINES,
     F1_TOLERANCE,
+    LEAST_SEEDS,
     SCORES,
     read_copilot_results,
 )
@@ -28,13 +29,17 @@ def build_copilot_report(workdir: AnyPath) -> Path:
     tables = copilot_tables(results)
     with report_style():
         pictures = {
+            "loss": [],
+            "embedding": [],
             "test": figures.learning_curves(results, results.defined(_PLOTTED)),
             "unseen": figures.learning_curves(
                 results, results.defined([f"{name}_unseen" for name in _PLOTTED])
             ),
-            "loss": [figures.pretraining_loss(results.pretraining)],
-            "embedding": [figures.embedding_plot(results.embedding)],
         }
+        if len(results.pretraining):
+            pictures["loss"] = [figures.pretraining_loss(results.pretraining)]
+        if len(results.embedding):
+            pictures["embedding"] = [figures.embedding_plot(results.embedding)]
     page = TEMPLATES.get_template("copilot.html").render(
         title=workdir.name,
         results=results,
@@ -42,12 +47,15 @@ def build_copilot_report(workdir: AnyPath) -> Path:
         counted=counted,
         f1=SCORES["f1"].text,
         tolerance=F1_TOLERANCE,
+        least_seeds=LEAST_SEEDS,
         baselines=[name for name in BASELINES if name in results.strategies],
         tables=tables,
         pictures=pictures,
         colours=defaultdict(lambda: INK, figures.strategy_colours(results)),
         class_colours=figures.CLASS_COLOURS,
-        patient_colours=figures.patient_colours(results.embedding),
+        patient_colours=figures.patient_colours(results.embedding)
+        if len(results.embedding)
+        else {},
     )
     write_tables(workdir.report_tables, tables)
     write_text(workdir.report, page)

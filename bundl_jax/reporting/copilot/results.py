@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,11 @@ import pandas as pd
 from bundl_jax.errors import UserError
 from bundl_jax.reporting.quantities import Quantity
 from bundl_jax.reporting.result_tables import read_result_table
-from bundl_jax.workdir import WITHOUT_PRETRAINING, AnyPath, Workdir
+from bundl_jax.workdir import SPECTRAL, WITHOUT_PRETRAINING, AnyPath, Workdir
 
 F1_TOLERANCE = 0.02
+# With fewer, a run says that it is too small to rank strategies.
+LEAST_SEEDS = 3
 
 BASELINES = ("random", WITHOUT_PRETRAINING)
 # No family has more members than a panel can show.
@@ -41,7 +43,7 @@ _ALWAYS = ("f1", "auroc", "kappa", "f1_unseen")
 
 @dataclass(frozen=True)
 class CopilotResults:
-    """Each table is the CSV file of its name; `rounds` is results.csv."""
+    """Each table is the CSV file of its name; `rounds` is results.csv. One not made is empty."""
 
     config: Mapping[str, Any]
     packages: Mapping[str, str]
@@ -50,6 +52,7 @@ class CopilotResults:
     probe: pd.DataFrame
     pretraining: pd.DataFrame
     embedding: pd.DataFrame
+    baselines: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def families(self) -> dict[str, list[str]]:
@@ -87,14 +90,23 @@ def read_copilot_results(workdir: AnyPath) -> CopilotResults:
             f"{workdir.table('results')} does not have a row for every strategy, seed and round, "
             "so its means would not compare. Run the experiment again to restore it."
         )
+    config = stored["config"]
+    is_swav = config.get("backbone", "swav") == "swav"
+    has_probes = is_swav and config.get("reference.probes", True)
+    has_baselines = SPECTRAL in (config.get("backbone"), config.get("guide"))
+
+    def read_if(is_made: bool, name: str, keys: list[str], values: Sequence[str]) -> pd.DataFrame:
+        return _read(workdir.table(name), keys, values) if is_made else pd.DataFrame()
+
     return CopilotResults(
-        stored["config"],
+        config,
         stored.get("packages", {}),
         rounds.sort_values(["seed", "round"], kind="stable"),
         _read(workdir.table("reference"), ["seed"], [*_COSTS, *_ALWAYS]),
-        _read(workdir.table("probe"), ["backbone", "seed"], _ALWAYS),
-        _read(workdir.table("pretraining"), ["seed", "epoch"], ["loss"]),
-        _read(workdir.table("embedding"), [], ["seed", "subject", "part", "class", "x", "y"]),
+        read_if(has_probes, "probe", ["backbone", "seed"], _ALWAYS),
+        read_if(is_swav, "pretraining", ["seed", "epoch"], ["loss"]),
+        read_if(has_probes, "embedding", [], ["seed", "subject", "part", "class", "x", "y"]),
+        read_if(has_baselines, "baselines", ["detector", "seed"], _ALWAYS),
     )
 
 
@@ -106,7 +118,7 @@ def first_within(curve: pd.DataFrame, full_f1: float, score: str = "f1") -> pd.S
 
 def _read(path: Path, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
     """With only the columns that are known here."""
-    texts = ("strategy", "backbone", "subject", "part")
+    texts = ("strategy", "backbone", "detector", "subject", "part")
     numbers = [name for name in (*keys, *values) if name not in texts]
     scores = [name for name in SCORES if name not in numbers]
     table = read_result_table(path, keys=keys, required=values, numbers=[*numbers, *scores])

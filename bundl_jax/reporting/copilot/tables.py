@@ -11,6 +11,7 @@ from rich.text import Text
 
 from bundl_jax.reporting.copilot.results import (
     F1_TOLERANCE,
+    LEAST_SEEDS,
     SCORES,
     CopilotResults,
     first_within,
@@ -33,6 +34,7 @@ _PROBES = {
     "untrained": "Frozen, with a linear probe",
     "supervised": "Trained on the labels",
 }
+_BASELINES = {"spectral": "No labels", "band_power": "Threshold from all the pool's labels"}
 _SPREAD = "mean ± standard deviation over seeds"
 
 
@@ -40,17 +42,25 @@ def copilot_tables(results: CopilotResults) -> dict[str, Table]:
     last = results.rounds[results.rounds["round"] == results.rounds["round"].max()]
     groups = {cell: last[last["strategy"] == cell[1]] for cell in _strategy_cells(results)}
     groups["Reference", ALL_LABELS] = results.reference
-    probes = {
-        (_PROBES.get(name, "Others"), name): rows
-        for name, rows in results.probe.groupby("backbone", sort=False)
-    }
     scores = results.defined(list(SCORES))
     costs = ["labelled_s", "labelled_seizure_share"]
-    tables = (
+    tables = [
         _efficiency(results),
         _means("last_round", f"After the last round; {_SPREAD}", groups, [*costs, *scores]),
-        _means("probe", f"Single windows, from all the pool's labels; {_SPREAD}", probes, scores),
-    )
+    ]
+    for name, caption, found, key, kinds in (
+        ("probe", "Single windows, from all the pool's labels", results.probe, "backbone", _PROBES),
+        (
+            "baselines",
+            "Detectors that were not trained here",
+            results.baselines,
+            "detector",
+            _BASELINES,
+        ),
+    ):
+        if len(found):
+            rows = {(kinds.get(k, "Others"), k): v for k, v in found.groupby(key, sort=False)}
+            tables.append(_means(name, f"{caption}; {_SPREAD}", rows, scores))
     return {table.name: table for table in tables}
 
 
@@ -73,9 +83,12 @@ def copilot_summary(workdir: AnyPath) -> RichTable:
         curve = results.curve(strategy)
         add(strategy, curve.iloc[-1], _reached(curve, full["f1"]))
     add(ALL_LABELS, full, "")
+    is_small = len(results.reference) < LEAST_SEEDS
     table.caption = Text(
         f"The last round; means over {counted(len(results.reference), 'seed')}. Reached at: the "
-        f"labelled share that first came within {F1_TOLERANCE} of the F1 from all labels.",
+        f"labelled share that first came within {F1_TOLERANCE} of the F1 from all labels."
+        + " This run is too small to rank strategies: another seed may reverse them."
+        * is_small,
         style="dim",
     )
     table.caption_justify = "left"
@@ -100,7 +113,7 @@ def _reached(curve: pd.DataFrame, full_f1: float, score: str = "f1") -> str:
 def _efficiency(results: CopilotResults) -> Table:
     """The mean curve is held against the mean reference, and each seed against its own."""
     full, own = results.reference.mean(), results.reference.set_index("seed")["f1"]
-    # Round 0 has the same labels under every strategy.
+    # No strategy has a say in round 0.
     asked = results.rounds[results.rounds["round"] > 0]
     mean_f1 = asked.groupby(["strategy", "seed"])["f1"].mean().unstack()
     mean_f1 = mean_f1.reindex(list({*results.strategies, "random"}))

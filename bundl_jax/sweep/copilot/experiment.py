@@ -13,6 +13,7 @@ from bundl_jax.annotation.swav.windows import require_normalized
 from bundl_jax.reporting.copilot.report import build_copilot_report
 from bundl_jax.reporting.quantities import counted
 from bundl_jax.sweep.claim import claim
+from bundl_jax.sweep.copilot.pretrained import Pretrained
 from bundl_jax.sweep.copilot.protocol import read_protocol
 from bundl_jax.sweep.copilot.references import stored_rows
 from bundl_jax.sweep.copilot.rounds import round_path, run_rounds
@@ -43,7 +44,11 @@ class Copilot:
         self.data = Data(CorpusSettings.of(fields), corpus=corpus, crop_statistics=crop_statistics)
         self.data.opinions.require_seizure(self.data.name)
         self._unread = check_data_fields(fields, [self.data])
-        self.trials = [Trial(self.protocol, self.data, s, workdir) for s in self.protocol.seeds]
+        self.pretrained = Pretrained(self.data, workdir) if self.protocol.uses_spectral else None
+        self.trials = [
+            Trial(self.protocol, self.data, seed, workdir, self.pretrained)
+            for seed in self.protocol.seeds
+        ]
         self._inputs = Inputs({"data": self.data.fingerprint}, {"data": self.data.label_digests})
         check_compatible(workdir, fields, self._inputs, unread=self._unread)
 
@@ -70,11 +75,19 @@ class Copilot:
             f"Strategies: {', '.join(protocol.strategies)}",
             f"Rounds: 0 to {protocol.rounds}, with {shares} of the pool labelled; "
             f"{self._missing_rounds()} of {total} are still to run",
-            f"Steps of the {swav.backbone} backbone for each seed: {steps:,} of SwAV, "
-            f"{protocol.supervised_steps(windows):,} supervised on all labels",
-            f"Devices: {jax.local_device_count()} ({jax.default_backend()}), "
-            f"on {counted(jax.process_count(), 'host')}",
         ]
+        if protocol.backbone == "swav":
+            supervised = protocol.supervised_steps(windows) * protocol.has_probes
+            lines.append(
+                f"Steps of the {swav.backbone} backbone for each seed: {steps:,} of SwAV, "
+                f"{supervised:,} supervised on all labels"
+            )
+        if self.pretrained:
+            lines.append(f"Start: {self.pretrained.start.describe()}")
+        lines.append(
+            f"Devices: {jax.local_device_count()} ({jax.default_backend()}), "
+            f"on {counted(jax.process_count(), 'host')}"
+        )
         return "\n".join(lines)
 
     def run(self) -> Path | None:
@@ -83,11 +96,17 @@ class Copilot:
             logger.info("%s", describe_devices())
             # Before the workdir is claimed: mending a bad file may take other settings.
             self.data.check_headers()
-            require_normalized(self.data.store)
+            if self.protocol.backbone == "swav":
+                require_normalized(self.data.store)
+            if self.pretrained:
+                logger.info("The spectral network reads %d files.", len(self.pretrained.recordings))
             logger.info("%s: %d windows.", self.data.name, len(self.data.store))
         with claim(self.workdir, self._record):
             if not self._missing_rounds():
                 logger.info("No round is left to run.")
+            with together("simulator"):
+                if self.pretrained and jax.process_index() == 0:
+                    self.pretrained.start.prepare()
             with together("backbones"):
                 for job in _of_this_host(self._backbone_jobs()):
                     job()
@@ -107,18 +126,23 @@ class Copilot:
 
     def _backbone_jobs(self) -> list[Callable[[], object]]:
         """All that needs no pretrained backbone; like jobs are together, to be dealt evenly."""
-        kinds: list[Callable[[Trial], object]] = [lambda trial: stored_rows(trial, "pretraining")]
+        kinds: list[Callable[[Trial], object]] = []
+        if self.protocol.backbone == "swav":
+            kinds.append(lambda trial: stored_rows(trial, "pretraining"))
         if WITHOUT_PRETRAINING in self.protocol.strategies:
             kinds.append(lambda trial: run_rounds(trial, [WITHOUT_PRETRAINING]))
-        kinds.append(lambda trial: stored_rows(trial, "supervised"))
+        if self.protocol.has_probes:
+            kinds.append(lambda trial: stored_rows(trial, "supervised"))
         return [functools.partial(kind, trial) for kind in kinds for trial in self.trials]
 
     def _train_heads(self) -> None:
         strategies = [name for name in self.protocol.strategies if name != WITHOUT_PRETRAINING]
         for trial in self.trials:
             run_rounds(trial, _of_this_host(strategies))
-        tables = [(trial, name) for name in ("reference", "probe") for trial in self.trials]
-        for trial, name in _of_this_host([*tables, (self.trials[0], "embedding")]):
+        probes, baselines = self.protocol.has_probes, self.protocol.uses_spectral
+        names = ["reference", *["probe"] * probes, *["baselines"] * baselines]
+        tables = [(trial, name) for name in names for trial in self.trials]
+        for trial, name in _of_this_host([*tables, *[(self.trials[0], "embedding")] * probes]):
             stored_rows(trial, name)
 
     def _missing_rounds(self) -> int:

@@ -1,17 +1,21 @@
 """What a seed gives besides its rounds. Each is one JSON file, with the rows of a table."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 from sklearn.manifold import TSNE
+from sklearn.metrics import precision_recall_curve
 from sklearn.preprocessing import scale
 
 from bundl_jax.annotation.active import train_head
 from bundl_jax.annotation.swav import fresh_backbone, linear_probe, train_supervised
+from bundl_jax.data.labels import ICTAL, INTERICTAL
 from bundl_jax.storage import read_json, write_json
 from bundl_jax.sweep.copilot.trial import Features, Trial
+from bundl_jax.workdir import SPECTRAL
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +44,27 @@ def _reference(trial: Trial) -> Rows:
     pool = trial.pool(trial.features, everything)
     head = train_head(pool, trial.protocol.reference_head, "random", trial.draws)
     return [trial.cost(everything) | trial.score_head(head, trial.features)]
+
+
+def _baselines(trial: Trial) -> Rows:
+    """Detectors that are not trained here. Band power gets the pool's best threshold."""
+    assert trial.pretrained is not None
+    power = trial.by_part(trial.pretrained.band_powers)
+    is_seizure = trial.parts["pool"].classes != INTERICTAL
+    precision, recall, thresholds = precision_recall_curve(is_seizure, power["pool"])
+    best = thresholds[(precision * recall / np.maximum(precision + recall, 1e-12))[:-1].argmax()]
+    detectors = {SPECTRAL: trial.log_odds, "band_power": {k: v - best for k, v in power.items()}}
+    return [{"detector": name, **_scores_of(trial, said)} for name, said in detectors.items()]
+
+
+def _scores_of(trial: Trial, log_odds: Mapping[str, np.ndarray]) -> dict[str, float]:
+    background, seizure = np.eye(trial.protocol.classes)[[INTERICTAL, ICTAL]]
+
+    def predict(part: str) -> np.ndarray:
+        probability = expit(log_odds[part].astype(float))[:, None]
+        return (1 - probability) * background + probability * seizure
+
+    return trial.score(predict)
 
 
 def _probe(trial: Trial) -> Rows:
@@ -102,6 +127,7 @@ def _embedding(trial: Trial) -> Rows:
 _TABLES: dict[str, tuple[str, Callable[[Trial], Rows]]] = {
     "pretraining": ("pretraining", _pretraining),
     "reference": ("the head on all labels", _reference),
+    "baselines": ("the untrained baselines", _baselines),
     "probe": ("linear probes", _probe),
     "supervised": ("the supervised backbone", _supervised),
     "embedding": ("the embedding plot", _embedding),

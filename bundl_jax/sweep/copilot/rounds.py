@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bundl_jax.annotation.active import STRATEGIES, Head, Pool, query, train_head
+from bundl_jax.annotation.active import STRATEGIES, Head, Pool, guided_query, query, train_head
 from bundl_jax.storage import read_json, write_json
 from bundl_jax.sweep.copilot.protocol import queries_by
 from bundl_jax.sweep.copilot.trial import Features, Labelled, Trial
-from bundl_jax.workdir import WITHOUT_PRETRAINING
+from bundl_jax.workdir import SPECTRAL, WITHOUT_PRETRAINING
 
 logger = logging.getLogger(__name__)
 
@@ -28,9 +28,9 @@ def round_path(trial: Trial, strategy: str, number: int) -> Path:
 def run_rounds(trial: Trial, strategies: Sequence[str]) -> None:
     """Runs the rounds that are missing."""
     nothing = np.zeros(trial.count_windows("pool"), bool)
-    # A random query reads no embedding.
+    # The first query reads no embedding.
     blind = trial.pool({"pool": np.empty((len(nothing), 0), np.float32)}, nothing)
-    asked = dict.fromkeys(strategies, _ask(trial, blind, None, "random", 0))
+    asked = {name: _ask(trial, blind, None, queries_by(name), 0) for name in strategies}
     labelled = {strategy: nothing.copy() for strategy in strategies}
     for number in range(trial.protocol.rounds + 1):
         heads: _Heads = {}
@@ -72,5 +72,9 @@ def _ask(trial: Trial, pool: Pool, head: Head | None, strategy: str, number: int
     """Up to that round's share, so that what one round is over or under does not add up."""
     wanted = min(1, trial.protocol.share_after(number)) * len(pool.labelled) - pool.labelled.sum()
     budget_s = max(1, wanted) * pool.step_s
-    spans = query(pool, head, strategy, budget_s, trial.protocol.query, trial.draws)
+    settings = trial.protocol.query
+    if head is None and trial.protocol.guide == SPECTRAL and strategy != "random":
+        spans = guided_query(pool, trial.log_odds["pool"], budget_s, settings, trial.draws)
+    else:
+        spans = query(pool, head, strategy, budget_s, settings, trial.draws)
     return [(int(span.recording), int(span.start), int(span.stop)) for span in spans]

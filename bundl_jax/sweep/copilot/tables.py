@@ -37,9 +37,13 @@ def write_tables(workdir: Workdir, trials: Sequence[Trial]) -> None:
                 spans += [where | _span_row(trial, *span) for span in stored["spans"]]
     write("spans", spans)
     write("splits", [row for trial in trials for row in _split_rows(trial)])
-    write("pretraining", of_seeds("pretraining"))
-    write("embedding", of_seeds("embedding", among=trials[:1]))
-    write("probe", of_seeds("probe", "supervised"), ["backbone", "seed", *scores])
+    if protocol.backbone == "swav":
+        write("pretraining", of_seeds("pretraining"))
+    if protocol.has_probes:
+        write("embedding", of_seeds("embedding", among=trials[:1]))
+        write("probe", of_seeds("probe", "supervised"), ["backbone", "seed", *scores])
+    if protocol.uses_spectral:
+        write("baselines", of_seeds("baselines"), ["detector", "seed", *scores])
     write("reference", of_seeds("reference"), ["seed", *_COSTS, *scores])
     write("results", results, ["strategy", "seed", "round", *_COSTS, *scores])
 

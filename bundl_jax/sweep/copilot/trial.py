@@ -2,7 +2,7 @@
 
 import functools
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -15,11 +15,12 @@ from bundl_jax.data.batches import WindowStore
 from bundl_jax.data.labels import ICTAL, window_classes
 from bundl_jax.errors import UserError
 from bundl_jax.storage import PARTIAL_PREFIX, stable_seed
+from bundl_jax.sweep.copilot.pretrained import Pretrained
 from bundl_jax.sweep.copilot.protocol import Protocol
 from bundl_jax.sweep.copilot.scores import Probabilities, window_scores
 from bundl_jax.sweep.copilot.split import split_recordings
 from bundl_jax.sweep.corpus import Data
-from bundl_jax.workdir import Workdir
+from bundl_jax.workdir import SPECTRAL, Workdir
 
 # By part: `pool`, `test` and perhaps `unseen`.
 Features = Mapping[str, Float32[np.ndarray, "windows features"]]
@@ -40,10 +41,21 @@ class Trial:
         seed: As the grid names it.
         draws: The seed that is drawn from, which depends on the config's `seed` too.
         split: By part, positions among the corpus's recordings.
+        pretrained: The `spectral` network, if it is the backbone or the guide.
     """
 
-    def __init__(self, protocol: Protocol, data: Data, seed: int, workdir: Workdir) -> None:
+    def __init__(
+        self,
+        protocol: Protocol,
+        data: Data,
+        seed: int,
+        workdir: Workdir,
+        pretrained: Pretrained | None = None,
+    ) -> None:
         self.protocol, self.data, self.seed = protocol, data, seed
+        self.pretrained = pretrained or (
+            Pretrained(data, workdir) if protocol.uses_spectral else None
+        )
         self.draws = stable_seed("copilot", protocol.root_seed, seed)
         self.folder = workdir.trial(seed)
         self.recordings = data.labelled("none")
@@ -83,8 +95,22 @@ class Trial:
 
     @functools.cached_property
     def features(self) -> Features:
-        """The pretrained backbone's, from the cache."""
+        """The pretrained backbone's."""
+        if self.pretrained and self.protocol.backbone == SPECTRAL:
+            return self.by_part(self.pretrained.features)
         return self._embed(self.backbone, self.data.settings.data.cache_dir)
+
+    @functools.cached_property
+    def log_odds(self) -> dict[str, Float32[np.ndarray, "windows"]]:
+        """By part, what the `spectral` network says before any label."""
+        assert self.pretrained is not None
+        return self.by_part([features[:, 0] for features in self.pretrained.features])
+
+    def by_part(self, by_recording: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        return {
+            name: np.concatenate([by_recording[index] for index in chosen])
+            for name, chosen in self.split.items()
+        }
 
     @contextmanager
     def features_once(self, backbone: Backbone) -> Iterator[Features]:
@@ -108,7 +134,8 @@ class Trial:
         """It holds no label that was not asked for."""
         store, classes = self.parts["pool"]
         targets = np.eye(self.protocol.classes, dtype=np.float32)[classes] * labelled[:, None]
-        return Pool(features["pool"], store.offsets, targets, labelled, store.preprocessing.step_s)
+        step_s, has_log_odds = store.preprocessing.step_s, self.protocol.backbone == SPECTRAL
+        return Pool(features["pool"], store.offsets, targets, labelled, step_s, has_log_odds)
 
     def score(self, predict: Callable[[str], Probabilities]) -> dict[str, float]:
         """`predict` is given the name of each part but the pool."""

@@ -168,11 +168,11 @@ def test_the_printed_command_trains_on_the_export(
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("bundl_jax.sweep.cross_validation.build_report", lambda workdir: None)
-    smaller = "grid.model=tiny", "grid.method=cel", "train.pretrain_epochs=0", "train.epochs=2"
+    smaller = "grid.model=tiny", "cv.repeats=1", "train.min_epoch_steps=2", "train.epochs=2"
     run.main([*arguments, *(f"--config.{field}" for field in smaller)])
     assert f"folder: {12 * 50} windows" in annotate.capsys.readouterr().err
     (results,) = map(pd.read_csv, tmp_path.glob("runs/*/results.csv"))
-    assert list(results["status"]) == ["ok"] * 3 and results["auroc"].notna().all()
+    assert list(results["status"]) == ["ok"] * 4 and results["auroc"].notna().all()
 
 
 def test_an_export_replaces_nothing_but_an_export(annotate, tmp_path, no_training):

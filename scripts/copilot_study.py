@@ -1,0 +1,191 @@
+"""Runs the study of review time, and writes its CSV files and its tables in docs/copilot.md.
+
+    python scripts/copilot_study.py --excerpts DIR [--workdirs DIR] [PART ...]
+
+Run it again to resume. Without --excerpts it runs nothing, and gathers the parts that are finished.
+Further --config.FIELD=VALUE flags go to every part.
+"""
+
+import argparse
+import math
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+from scipy.stats import ttest_rel
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from bundl_jax.reporting.copilot.results import first_within
+from bundl_jax.storage import write_text
+
+ROOT = Path(__file__).resolve().parents[1]
+
+_UNGUIDED = {"guide": "none", "grid.strategy": "entropy"}
+_LSTM = {
+    "head.network": "lstm",
+    "grid.strategy": "entropy",
+    "grid.rounds": 6,
+    "labels.round_share": 0.01,
+    "labels.round_growth": 2,
+}
+# Each is a variant of configs/copilot.py and the fields that differ. The cheap ones come first.
+PARTS: dict[str, tuple[str, dict[str, object]]] = {
+    "chbmit": ("chbmit", {}),
+    "clinical": ("clinical", {}),
+    "chbmit_unguided": ("chbmit", _UNGUIDED),
+    "clinical_unguided": ("clinical", _UNGUIDED),
+    "chbmit_lstm": ("chbmit", _LSTM),
+    "chbmit_swav": ("chbmit_swav", {}),
+    "clinical_swav": ("clinical_swav", {}),
+}
+# By the end of the part's name, and the strategy.
+ROWS = {
+    ("", "entropy"): "**Default**: `spectral`, guided, `entropy`",
+    ("", "random"): "`spectral`, `random`",
+    ("_unguided", "entropy"): "The default without its guide",
+    ("_lstm", "entropy"): "The default with the LSTM head",
+    ("_swav", "entropy"): "SwAV, `entropy`",
+    ("_swav", "random"): "SwAV, `random`",
+}
+BASELINES = {
+    "spectral": "`spectral` as pretrained, with no label",
+    "band_power": "Untrained band power",
+}
+SCORES = {"f1": "the pool's patients", "f1_unseen": "unseen patients"}
+_TABLES = ("results", "reference", "baselines")
+_SHOWN_AT_MIN = (5, 20)
+
+
+def gather(workdirs: Path, docs: Path) -> None:
+    """Replaces what is stored of the finished parts, and keeps the rest."""
+    for name in _TABLES:
+        parts = dict(list(_stored(docs, name).groupby("part", sort=False)))
+        for part in PARTS:
+            source = workdirs / part / f"{name}.csv"
+            if source.exists() and source.with_name("results.csv").exists():
+                parts[part] = pd.read_csv(source)
+                parts[part].insert(0, "part", part)
+        if parts:
+            text = pd.concat(parts.values()).to_csv(index=False, float_format="%.6g")
+            write_text(docs / "results" / f"review_time_{name}.csv", text)
+
+
+def with_tables(page: str, docs: Path) -> str:
+    """A table stands between `<!-- table CORPUS -->` and `<!-- end -->`."""
+    tables = [_stored(docs, name) for name in _TABLES]
+    marker = r"(<!-- table (\w+) -->\n).*?(?=<!-- end -->)"
+    return re.sub(marker, lambda found: found[1] + describe(found[2], *tables), page, flags=re.S)
+
+
+def describe(
+    corpus: str, results: pd.DataFrame, reference: pd.DataFrame, baselines: pd.DataFrame
+) -> str:
+    if not (results["part"] == corpus).any():
+        return "Not measured yet.\n"
+    pool = reference[reference["part"] == corpus]
+    blocks = [
+        f"Over {len(pool)} seeds, the pool has {pool['labelled_s'].mean() / 60:,.0f} minutes, "
+        f"{pool['labelled_seizure_share'].mean():.1%} of them seizure."
+    ]
+    for score, patients in SCORES.items():
+        early = [f"F1 near {minutes} min" for minutes in _SHOWN_AT_MIN]
+        header = [f"On {patients}", "Minutes needed", "Each seed", *early, "Final F1"]
+        rows = [header, ["---"] * len(header), *_rows(corpus, score, results, reference)]
+        untrained = baselines[baselines["part"] == corpus].groupby("detector")[score]
+        rows += [
+            [label, *[""] * (len(header) - 2), _spread(untrained.get_group(detector))]
+            for detector, label in BASELINES.items()
+        ]
+        blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+        blocks.append(_against_random(results[results["part"] == corpus], pool, score))
+    return "\n\n".join(blocks) + "\n"
+
+
+def minutes_needed(rounds: pd.DataFrame, reference: pd.DataFrame, score: str) -> float:
+    """Off the mean curve of these seeds; NaN if it never gets there."""
+    curve = rounds.groupby("round").mean(numeric_only=True)
+    return first_within(curve, reference[score].mean(), score)["labelled_s"] / 60
+
+
+def _rows(
+    corpus: str, score: str, results: pd.DataFrame, reference: pd.DataFrame
+) -> Iterator[list[str]]:
+    for (suffix, strategy), label in ROWS.items():
+        part = corpus + suffix
+        rounds = results[(results["part"] == part) & (results["strategy"] == strategy)]
+        if rounds.empty:
+            continue
+        full = reference[reference["part"] == part]
+        curve = rounds.groupby("round").mean(numeric_only=True)
+        seeds = [
+            _minutes(own, full[full["seed"] == seed], score) for seed, own in rounds.groupby("seed")
+        ]
+        nearest = [(curve["labelled_s"] - 60 * at).abs().idxmin() for at in _SHOWN_AT_MIN]
+        early = [f"{curve.loc[number, score]:.3f}" for number in nearest]
+        yield [label, _minutes(rounds, full, score), ", ".join(seeds), *early, _spread(full[score])]
+
+
+def _against_random(rounds: pd.DataFrame, reference: pd.DataFrame, score: str) -> str:
+    default, random = (rounds[rounds["strategy"] == name] for name in ("entropy", "random"))
+    ratio = minutes_needed(default, reference, score) / minutes_needed(random, reference, score)
+    ours, theirs = (own.groupby("seed")[score].mean() for own in (default, random))
+    low, high = ttest_rel(ours, theirs).confidence_interval()
+    share = "" if math.isnan(ratio) else f"The default needs {ratio:.2f} of `random`'s minutes. "
+    return (
+        f"{share}Its F1, averaged over the rounds, differs from `random`'s by\n"
+        f"{(ours - theirs).mean():+.3f} (95% interval {low:+.3f} to {high:+.3f}), and is the "
+        f"higher in {(ours > theirs).sum()} of {len(ours)} seeds."
+    )
+
+
+def _minutes(rounds: pd.DataFrame, reference: pd.DataFrame, score: str) -> str:
+    minutes = minutes_needed(rounds, reference, score)
+    if math.isnan(minutes):
+        return f">{rounds.groupby('round')['labelled_s'].mean().max() / 60:.0f}"
+    return f"{minutes:.1f}" if minutes < 10 else f"{minutes:.0f}"
+
+
+def _spread(values: pd.Series) -> str:
+    return f"{values.mean():.3f} ± {values.std():.3f}"
+
+
+def _stored(docs: Path, name: str) -> pd.DataFrame:
+    path = docs / "results" / f"review_time_{name}.csv"
+    return pd.read_csv(path) if path.exists() else pd.DataFrame(columns=["part"])
+
+
+def _run(parts: Iterable[str], excerpts: Path, workdirs: Path, more: Sequence[str]) -> None:
+    for part in parts:
+        variant, fields = PARTS[part]
+        if variant.startswith("chbmit"):
+            fields = fields | {"data.root": excerpts.resolve()}
+        flags = [f"--config=configs/copilot.py:{variant}", f"--workdir={workdirs.resolve() / part}"]
+        flags += [f"--config.{name}={value}" for name, value in fields.items()]
+        command = [sys.executable, "-m", "experiments.run", *flags, *more]
+        subprocess.run(command, cwd=ROOT, check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0], allow_abbrev=False)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(PARTS)}")
+    parser.add_argument("--excerpts", type=Path, help="the folder of CHB-MIT's excerpts")
+    parser.add_argument("--workdirs", type=Path, default=Path("runs/review_time"))
+    parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="with copilot.md")
+    args, more = parser.parse_known_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    if strays := [flag for flag in more if not flag.startswith("--config.")]:
+        parser.error(f"unknown argument {strays[0]}")
+    if args.excerpts:
+        _run(args.parts or PARTS, args.excerpts, args.workdirs, more)
+    gather(args.workdirs, args.docs)
+    page = args.docs / "copilot.md"
+    write_text(page, with_tables(page.read_text(encoding="utf-8"), args.docs))
+
+
+if __name__ == "__main__":
+    main()
