@@ -19,15 +19,17 @@ from scipy.stats import ttest_rel
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from bundl_jax.annotation.active import SMALL_HEAD
 from bundl_jax.reporting.copilot.results import first_within
 from bundl_jax.storage import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
 
-_UNGUIDED = {"guide": "none", "grid.strategy": "entropy"}
-_LSTM = {
+_ENTROPY: dict[str, object] = {"grid.strategy": "entropy"}
+_UNGUIDED = _ENTROPY | {"guide": "none", "grid.rounds": 12}
+_LSTM = _ENTROPY | {
     "head.network": "lstm",
-    "grid.strategy": "entropy",
+    "head.sequence_windows": SMALL_HEAD.sequence_windows,
     "grid.rounds": 6,
     "labels.round_share": 0.01,
     "labels.round_growth": 2,
@@ -39,8 +41,8 @@ PARTS: dict[str, tuple[str, dict[str, object]]] = {
     "chbmit_unguided": ("chbmit", _UNGUIDED),
     "clinical_unguided": ("clinical", _UNGUIDED),
     "chbmit_lstm": ("chbmit", _LSTM),
-    "chbmit_swav": ("chbmit_swav", {}),
-    "clinical_swav": ("clinical_swav", {}),
+    "chbmit_swav": ("chbmit_swav", _ENTROPY),
+    "clinical_swav": ("clinical_swav", _ENTROPY),
 }
 # By the end of the part's name, and the strategy.
 ROWS = {
@@ -48,8 +50,7 @@ ROWS = {
     ("", "random"): "`spectral`, `random`",
     ("_unguided", "entropy"): "The default without its guide",
     ("_lstm", "entropy"): "The default with the LSTM head",
-    ("_swav", "entropy"): "SwAV, `entropy`",
-    ("_swav", "random"): "SwAV, `random`",
+    ("_swav", "entropy"): "SwAV, LSTM head, `entropy`",
 }
 BASELINES = {
     "spectral": "`spectral` as pretrained, with no label",

@@ -71,7 +71,7 @@ SMALL_HEAD = HeadSettings(
     max_steps=400,
 )
 # For a backbone whose features already hold the minutes around a window.
-LINEAR_HEAD = replace(SMALL_HEAD, network="linear")
+LINEAR_HEAD = replace(SMALL_HEAD, network="linear", sequence_windows=1)
 
 
 @dataclass(frozen=True)
