@@ -51,7 +51,7 @@ def detector_features(
                 length = _SHORT_WINDOWS if known <= _SHORT_WINDOWS else _LONG_WINDOWS
                 read = functools.partial(_read, prepared, length)
                 sequences = overlapping_sequences(known, length)
-                features[:known] = predict_sequences(predict, read, sequences, batch_size=1)
+                features[:known] = np.asarray(predict_sequences(predict, read, sequences, 1))
             yield features
 
 
