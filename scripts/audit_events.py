@@ -16,13 +16,11 @@ from bundl_jax.evaluation.predictions import RecordingPrediction
 LARGE_ERROR_S = 10.0
 # The audit's default: an end that is off by less is right.
 _LEAST_ERROR_S = 2.0
+# `large_doubt` is the audit where it proposes to move an end by a large error or more.
+_JUDGES = ("audit", "large_doubt", "cleanlab")
 _COUNTS = (
     *("marks", "not_a_seizure", "doubted", "unjudged", "missed", "large", "audit_probability"),
-    *(
-        f"{judge}_{count}"
-        for judge in ("audit", "cleanlab")
-        for count in ("said", "right", "found")
-    ),
+    *(f"{judge}_{count}" for judge in _JUDGES for count in ("said", "right", "found")),
 )
 
 
@@ -49,6 +47,7 @@ def tally_events(
                 probability += doubt.probability if doubt else 0
                 verdicts = {
                     "audit": doubt is not None,
+                    "large_doubt": doubt is not None and doubt.seconds >= LARGE_ERROR_S,
                     "cleanlab": cleanlab[beside].sum() * prediction.step_s >= LARGE_ERROR_S / 2,
                 }
                 counts["large"] += is_large
@@ -64,9 +63,10 @@ def tally_events(
 def event_scores(sums: pd.DataFrame) -> dict[str, pd.Series]:
     verdicts = ("not_a_seizure", "doubted", "unjudged", "missed")
     scores = {f"{verdict}_share": sums[verdict] / sums["marks"] for verdict in verdicts}
-    for judge in ("audit", "cleanlab"):
+    for judge in _JUDGES:
         scores[f"{judge}_end_recall"] = sums[f"{judge}_found"] / sums["large"]
         scores[f"{judge}_end_precision"] = sums[f"{judge}_right"] / sums[f"{judge}_said"]
+        scores[f"{judge}_large_precision"] = sums[f"{judge}_found"] / sums[f"{judge}_said"]
         scores[f"{judge}_ends_share"] = sums[f"{judge}_said"] / (2 * sums["marks"])
     scores["audit_stated_precision"] = sums["audit_probability"] / sums["audit_said"]
     return scores

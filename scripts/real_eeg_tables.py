@@ -83,7 +83,7 @@ def _labels() -> str:
             row += [pair, _difference(boundary, cel, metric), ""]
             if noise != "none":
                 share = share_removed(cel[metric] - boundary[metric], cel[metric] - clean[metric])
-                row[-1] = with_interval(_SHARE, *share, True) if np.isfinite(share[1]) else ""
+                row[-1] = with_interval(_SHARE._replace(limits=(-np.inf, np.inf)), *share)
         best = (
             QUANTITIES["window_error"].text(f["best_window_error"].mean()) for f in (cel, boundary)
         )
@@ -158,14 +158,19 @@ def _pooled(name: str) -> Callable[[str, str, Quantity], str]:
 
 def _audit() -> str:
     entry, share = _pooled("audit"), Quantity("", 2)
-    metrics = [f"{j}_end_{s}" for j in ("audit", "cleanlab") for s in ("recall", "precision")]
-    metrics.insert(2, "audit_stated_precision")
+    columns = {
+        "large_doubt_end_recall": "Recall",
+        "large_doubt_large_precision": "Precision",
+        "cleanlab_end_recall": "cleanlab's recall",
+        "cleanlab_large_precision": "Its precision",
+        "audit_end_precision": "All doubts: right",
+        "audit_stated_precision": "Their stated probability",
+    }
     rows = [
-        [f"`{noise}`", *(entry(f"spectral-boundary-{noise}", m, share) for m in metrics)]
+        [f"`{noise}`", *(entry(f"spectral-boundary-{noise}", m, share) for m in columns)]
         for noise in ("over_0.3", "over_0.5", "under_0.3", "over_1.0", "rand", "raters")
     ]
-    titles = ["Recall", "Precision", "Stated probability", "cleanlab's recall", "Its precision"]
-    return markdown(["Noise", *titles], rows)
+    return markdown(["Noise", *columns.values()], rows)
 
 
 def _audit_of_experts() -> str:
