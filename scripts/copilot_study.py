@@ -14,6 +14,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from scipy.stats import ttest_rel
 
@@ -58,7 +59,7 @@ BASELINES = {
 }
 SCORES = {"f1": "the pool's patients", "f1_unseen": "unseen patients"}
 _TABLES = ("results", "reference", "baselines")
-_SHOWN_AT_MIN = (5, 20)
+_SHOWN_AT_MIN = (5, 20, 60)
 
 
 def gather(workdirs: Path, docs: Path) -> None:
@@ -93,8 +94,9 @@ def describe(
         f"{pool['labelled_seizure_share'].mean():.1%} of them seizure."
     ]
     for score, patients in SCORES.items():
-        early = [f"F1 near {minutes} min" for minutes in _SHOWN_AT_MIN]
-        header = [f"On {patients}", "Minutes needed", "Each seed", *early, "Final F1"]
+        early = [f"F1 at {minutes} min" for minutes in _SHOWN_AT_MIN]
+        header = [f"On {patients}", "Minutes needed", "Each seed", "To stay there", *early]
+        header.append("Final F1")
         rows = [header, ["---"] * len(header), *_rows(corpus, score, results, reference)]
         untrained = baselines[baselines["part"] == corpus].groupby("detector")[score]
         rows += [
@@ -106,9 +108,13 @@ def describe(
     return "\n\n".join(blocks) + "\n"
 
 
-def minutes_needed(rounds: pd.DataFrame, reference: pd.DataFrame, score: str) -> float:
-    """Off the mean curve of these seeds; NaN if it never gets there."""
+def minutes_needed(
+    rounds: pd.DataFrame, reference: pd.DataFrame, score: str, stay: bool = False
+) -> float:
+    """Off the mean curve of these seeds; NaN if it never gets there, or does not `stay`."""
     curve = rounds.groupby("round").mean(numeric_only=True)
+    if stay:
+        curve[score] = curve[score].iloc[::-1].cummin()
     return first_within(curve, reference[score].mean(), score)["labelled_s"] / 60
 
 
@@ -125,26 +131,33 @@ def _rows(
         seeds = [
             _minutes(own, full[full["seed"] == seed], score) for seed, own in rounds.groupby("seed")
         ]
-        nearest = [(curve["labelled_s"] - 60 * at).abs().idxmin() for at in _SHOWN_AT_MIN]
-        early = [f"{curve.loc[number, score]:.3f}" for number in nearest]
-        yield [label, _minutes(rounds, full, score), ", ".join(seeds), *early, _spread(full[score])]
+        log_minutes = np.log(curve["labelled_s"] / 60)
+        found = np.interp(np.log(_SHOWN_AT_MIN), log_minutes, curve[score], np.nan, np.nan)
+        early = ["" if np.isnan(f1) else f"{f1:.3f}" for f1 in found]
+        first, lasting = (_minutes(rounds, full, score, stay) for stay in (False, True))
+        yield [label, first, ", ".join(seeds), lasting, *early, _spread(full[score])]
 
 
 def _against_random(rounds: pd.DataFrame, reference: pd.DataFrame, score: str) -> str:
     default, random = (rounds[rounds["strategy"] == name] for name in ("entropy", "random"))
-    ratio = minutes_needed(default, reference, score) / minutes_needed(random, reference, score)
+    ratios = {
+        goal: minutes_needed(default, reference, score, stay)
+        / minutes_needed(random, reference, score, stay)
+        for goal, stay in (("to get there", False), ("to stay", True))
+    }
+    shares = [f"{ratio:.2f} {goal}" for goal, ratio in ratios.items() if not math.isnan(ratio)]
     ours, theirs = (own.groupby("seed")[score].mean() for own in (default, random))
     low, high = ttest_rel(ours, theirs).confidence_interval()
-    share = "" if math.isnan(ratio) else f"The default needs {ratio:.2f} of `random`'s minutes. "
+    share = f"Of `random`'s minutes, the default needs {' and '.join(shares)}.\n" if shares else ""
     return (
-        f"{share}Its F1, averaged over the rounds, differs from `random`'s by\n"
+        f"{share}The default's F1, averaged over the rounds, differs from `random`'s by\n"
         f"{(ours - theirs).mean():+.3f} (95% interval {low:+.3f} to {high:+.3f}), and is the "
         f"higher in {(ours > theirs).sum()} of {len(ours)} seeds."
     )
 
 
-def _minutes(rounds: pd.DataFrame, reference: pd.DataFrame, score: str) -> str:
-    minutes = minutes_needed(rounds, reference, score)
+def _minutes(rounds: pd.DataFrame, reference: pd.DataFrame, score: str, stay: bool = False) -> str:
+    minutes = minutes_needed(rounds, reference, score, stay)
     if math.isnan(minutes):
         return f">{rounds.groupby('round')['labelled_s'].mean().max() / 60:.0f}"
     return f"{minutes:.1f}" if minutes < 10 else f"{minutes:.0f}"

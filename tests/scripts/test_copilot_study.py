@@ -1,6 +1,6 @@
 import pandas as pd
 
-from scripts.copilot_study import ROOT, gather, with_tables
+from scripts.copilot_study import ROOT, gather, minutes_needed, with_tables
 
 # By seed, at 1, 2 and 4 minutes. The full-label F1 is 0.9 in one seed and 0.8 in the other.
 CURVES = {
@@ -34,8 +34,16 @@ def test_minutes_are_read_off_the_mean_curve_and_each_seed_s_own(tmp_path):
     page = with_tables("<!-- table clinical -->\nold\n<!-- end -->\n", tmp_path / "docs")
     assert "`entropy` | 2.0 | 1.0, 2.0 |" in page and "`random` | 4.0 | 4.0, >4 |" in page
     assert (
-        "needs 0.50 of" in page and "band power |  |  |  |  | 0.400" in page and "old" not in page
+        "needs 0.50 to get there" in page
+        and "band power |  |  |  |  |  |  | 0.400" in page
+        and "old" not in page
     )
+
+
+def test_a_curve_that_falls_back_stays_only_from_its_last_crossing():
+    rounds = pd.DataFrame({"round": range(4), "labelled_s": [60, 120, 180, 240]})
+    rounds["f1"], full = [0.9, 0.5, 0.89, 0.9], pd.DataFrame({"f1": [0.9]})
+    assert [minutes_needed(rounds, full, "f1", stay) for stay in (False, True)] == [1, 3]
 
 
 def test_the_page_shows_what_the_committed_tables_hold():
