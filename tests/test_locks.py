@@ -10,7 +10,7 @@ from filelock import Timeout
 
 from bundl_jax import locks
 
-LEASE_S = 1.5
+LEASE_S = 4.0
 DIES_ON_ANOTHER_NODE = f"""
 import os, socket, sys
 socket.gethostname = lambda: "another-node"

@@ -12,6 +12,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 URL = "gs://lab/runs/first"
 ENVIRONMENT = {
     "STORAGE_EMULATOR_HOST": "http://127.0.0.1:9023",
@@ -68,6 +70,10 @@ def main(folder):
         (folder / "bucket" / name).write_bytes(objects.read(name))
     MODELS["tiny"] = Tiny
     bundl(["train", *TINY_SWEEP, f"--workdir={folder / 'local'}"])
+    with pytest.raises(SystemExit, match="2"):
+        bundl(["train", *TINY_SWEEP, f"--workdir={URL}", "--config.seed=1", "--dry_run"])
+    bundl(["train", *TINY_SWEEP, f"--workdir={URL}", "--fit=cel"])
+    assert any(name.endswith("/final/model.json") for name in objects.digests())
 
 
 if __name__ == "__main__":
