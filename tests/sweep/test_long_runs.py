@@ -152,3 +152,15 @@ def test_freed_memory_is_kept_only_on_a_cpu(monkeypatch, installed, is_tuned):
     )
     devices.keep_freed_memory()
     assert bool(calls) == is_tuned
+
+
+@pytest.mark.usefixtures("no_report")
+def test_halving_leaves_each_fold_one_rate_to_finish(tmp_path):
+    flags = ("grid.method=cel", "grid.learning_rate=1e-6,0.01", "train.halving_epochs=1")
+    train(tmp_path, *(f"--config.{flag}" for flag in flags))
+    history = pd.read_csv(tmp_path / "history.csv").query("stage == 'cel'")
+    for row in pd.read_csv(tmp_path / "results.csv").itertuples():
+        epochs = history[history["fold"] == row.fold].groupby("learning_rate")["epoch"].max()
+        assert sorted(epochs) == [1, 3] and epochs[row.learning_rate] == 3
+    curves = [path.read_bytes() for path in tmp_path.glob("tensorboard/*/*/cel*/events*")]
+    assert sum(curve.count(b"loss/validation") for curve in curves) == len(history)
