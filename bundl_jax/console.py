@@ -49,7 +49,8 @@ def progress_bar() -> Progress:
 
 class _ProgressLines(Progress):
     def __init__(self) -> None:
-        super().__init__(console=stderr, disable=True)
+        # With auto_refresh, `track` counts in a thread that ends at once when nothing is shown.
+        super().__init__(console=stderr, disable=True, auto_refresh=False)
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._print_regularly, daemon=True)
 

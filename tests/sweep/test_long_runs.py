@@ -139,6 +139,12 @@ def test_a_log_gets_the_rate_and_the_time_left_while_the_work_goes_on(monkeypatc
     assert lines[0] == "Epochs: 20/100 in 0:02:00, 5.00 a minute, about 0:16:00 left"
 
 
+def test_a_log_counts_every_item_that_was_tracked(capsys):
+    with console.progress_bar() as bar:
+        counts = [bar.tasks[0].completed for _ in bar.track(range(3), description="Files")]
+    assert counts == [0, 1, 2] and "Files: 3/3" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(("installed", "is_tuned"), [(None, True), ("libtpu", False)])
 def test_freed_memory_is_kept_only_on_a_cpu(monkeypatch, installed, is_tuned):
     calls = []
