@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bundl_jax.annotation.review.deferred import Deferred, write_deferred_page
 from bundl_jax.data.datasets.bids_sidecars import bad_channels
+from bundl_jax.data.datasets.files import list_files
 from bundl_jax.data.derivation import name_a_few
 from bundl_jax.data.display import open_display
 from bundl_jax.data.formats import FORMAT_NAMES, file_source, recording_of
@@ -30,7 +31,9 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL", help="a saved model's folder")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=FORMAT_NAMES)
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help=f"{FORMAT_NAMES}; or a folder of them"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
     parser.add_argument("--threshold", type=float, help="from 0 to 1; by default the model's own")
     parser.add_argument(
@@ -68,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
         raise UserError(f"Cannot make the folder {args.out}: {error.strerror}.") from None
 
     # `night.*` lists a recording's companion files too.
-    files = list(dict.fromkeys(map(recording_of, args.files)))
+    files = list(dict.fromkeys(file for path in args.files for file in _recordings(path)))
     failed, deferred = [], []
     for number, (file, stem) in enumerate(zip(files, output_stems(files), strict=True), start=1):
         logger.info("[%d/%d] %s", number, len(files), file)
@@ -92,7 +95,19 @@ def run(args: argparse.Namespace) -> None:
         raise UserError(f"{len(failed)} of {len(files)} files failed: {name_a_few(failed)}.")
 
 
+def _recordings(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [recording_of(path)]
+    files = list_files(path)
+    for sentence in files.unreadable:
+        logger.warning("%s", sentence)
+    # A folder without any then fails as a bad file does, and the other paths are still done.
+    return files.signals or [path]
+
+
 def _process(model: SavedModel, file: Path, name: Path, args: argparse.Namespace) -> Deferred:
+    if file.is_dir():
+        raise UserError(f"{file} holds no recording in {FORMAT_NAMES}. Check the path.")
     stem = args.out / name
     events, probabilities = Path(f"{stem}_events.tsv"), Path(f"{stem}_probabilities.csv")
     if events.exists() and not probabilities.exists():

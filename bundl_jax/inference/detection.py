@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 # From this length on, a recording's own deviation stands for its subject's.
 _REPRESENTATIVE_S = 300.0
+# Under this length, `spectral` has too little EEG for a baseline of the recording's own.
+_BASELINE_S = 60.0
 
 PerSecond = Float[np.ndarray, "seconds"]
 Edges = Float[np.ndarray, "windows+1"]
@@ -110,6 +112,11 @@ def predict(
     windows, warnings = _run(model, signal, name)
     if has_seen_only_simulated(model.origin):
         warnings.append(SIMULATED_ONLY)
+    if model.architecture.name == "spectral" and duration_s < _BASELINE_S:
+        warnings.append(
+            f"It lasts only {duration_s:g} s. This model compares each second with the EEG around "
+            "it, and may miss a seizure that fills a clip. Give the minutes before and after too."
+        )
     assert windows.uncertainty is not None
 
     timing = {"window_s": settings.window_s, "step_s": settings.step_s, "duration_s": duration_s}

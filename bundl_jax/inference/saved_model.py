@@ -20,7 +20,8 @@ FORMAT_VERSION = 1
 _FORMAT = NetworkFormat(
     "model",
     FORMAT_VERSION,
-    "Give a folder from the model_path column of results.csv, or one made by `bundl import-torch`.",
+    "Give a folder from the model_path column of results.csv, or one made by `bundl train --fit` "
+    "or `bundl import-torch`.",
 )
 
 

@@ -79,6 +79,18 @@ def test_every_format_gives_the_probabilities_of_edf(run, tmp_path, capsys, monk
         assert found.tolist() == pytest.approx(expected.tolist(), abs=1e-4)
 
 
+def test_a_folder_stands_for_its_recordings(run, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(predict, "save_detection_figure", lambda *arguments: None)
+    write_edf(tmp_path / "lab" / "P1" / "x.edf")
+    again = write_edf(tmp_path / "lab" / "y.edf")
+    (tmp_path / "lab" / "seizures.csv").write_text("file,onset,offset")
+    (tmp_path / "empty").mkdir()
+    assert run(tmp_path / "empty", tmp_path / "lab", again) == 2
+    written = sorted(path.name for path in (tmp_path / "out").rglob("*_events.tsv"))
+    assert written == ["x_events.tsv", "y_events.tsv"]
+    assert "empty holds no recording" in capsys.readouterr().err
+
+
 def test_a_false_unit_is_warned_of(run, tmp_path, capsys):
     assert run(write_edf(tmp_path / "x.edf", unit="mV")) == 0
     assert "x.edf: Implausible amplitude in every channel" in capsys.readouterr().err

@@ -17,6 +17,7 @@ from bundl_jax.evaluation.events import window_edges_s
 from bundl_jax.inference import SavedModel, predict
 from bundl_jax.inference.detection import per_second
 from bundl_jax.models import Architecture
+from bundl_jax.training.prediction import WindowPredictions
 from bundl_jax.training.sequences import overlapping_sequences
 from tests.support.detectors import (
     SEQUENCE_WINDOWS,
@@ -82,6 +83,15 @@ def test_a_short_clip_borrows_the_scale_of_the_training_subjects(
     windows = prepared.windows(0, duration_s) / np.sqrt(own_share + (1 - own_share) * 9)
     expected = architecture.build().apply(variables, windows[None], np.ones((1, duration_s), bool))
     np.testing.assert_allclose(predict(model, path).probability, expected.probability[0], atol=1e-5)
+
+
+@pytest.mark.parametrize(("duration_s", "is_short"), [(41, True), (60, False)])
+def test_spectral_warns_of_a_clip_without_a_baseline(tmp_path, monkeypatch, duration_s, is_short):
+    quiet = WindowPredictions(probability=np.zeros(duration_s), uncertainty=np.zeros(duration_s))
+    monkeypatch.setattr(SavedModel, "predict_windows", lambda *arguments, **options: quiet)
+    model = SavedModel(Architecture("spectral", ELECTRODES), {}, Preprocessing())
+    found = predict(model, write_edf(tmp_path / "clip.edf", duration_s=duration_s))
+    assert any("fills a clip" in warning for warning in found.warnings) == is_short
 
 
 def test_a_path_and_a_raw_agree(model, edf):
