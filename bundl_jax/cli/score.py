@@ -18,8 +18,11 @@ from bundl_jax.reporting.quantities import UNDEFINED, counted
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     either = "an events file, or a folder with *_events.tsv files at any depth"
-    parser.add_argument("reference", type=Path, metavar="REFERENCE", help=f"the truth: {either}")
-    parser.add_argument("hypothesis", type=Path, metavar="HYPOTHESIS", help="the detections")
+    truth = f"the truth: {either}; or any corpus, such as recordings with a seizure table"
+    parser.add_argument("reference", type=Path, metavar="REFERENCE", help=truth)
+    parser.add_argument(
+        "hypothesis", type=Path, metavar="HYPOTHESIS", help=f"the detections: {either}"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON; undefined is null")
     add_reader_options(parser, TEXT_OPTIONS)
 

@@ -1,12 +1,14 @@
-"""Pairs true and detected `*_events.tsv` files for SzCORE scoring."""
+"""Pairs detected `*_events.tsv` files with the true seizures, for SzCORE scoring."""
 
 import logging
 import math
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+from bundl_jax.data.datasets import read_corpus
 from bundl_jax.data.datasets.bids import NOT_RAW, read_labels, report_texts
 from bundl_jax.data.datasets.bids_events import read_events_file
 from bundl_jax.data.datasets.bids_layout import Entry, Sidecars, find_entries, recording_name
@@ -17,7 +19,9 @@ from bundl_jax.data.datasets.files import Files, list_files
 from bundl_jax.data.datasets.marks import MarkReader, Reading
 from bundl_jax.data.datasets.options import ReadOptions
 from bundl_jax.data.derivation import name_a_few
-from bundl_jax.data.recording import Event
+from bundl_jax.data.file_source import FileSource
+from bundl_jax.data.labels import merge_raters
+from bundl_jax.data.recording import Event, Recording
 from bundl_jax.errors import UserError
 from bundl_jax.evaluation.event_metrics import Spans, as_spans
 from bundl_jax.evaluation.szcore import Comparison
@@ -40,7 +44,7 @@ def read_comparisons(
     A recording without a hypothesis counts as one without detections. A hypothesis without a
     reference is left out, unless the reference tree holds the recording itself, which is then
     seizure-free. A reference whose seizures cannot all be made out is left out. Each of these
-    gives a warning.
+    gives a warning. A reference tree that is not BIDS is read as any other corpus is.
 
     Args:
         options: How the reference words its seizures. A hypothesis may also use the usual words.
@@ -49,11 +53,18 @@ def read_comparisons(
         if not path.exists():
             raise UserError(f"There is no file or folder {path}.")
     if reference.is_dir() != hypothesis.is_dir():
-        raise UserError(f"Give two files or two folders, not {reference} and {hypothesis}.")
+        raise UserError(
+            f"Give two files or two folders, not {reference} and {hypothesis}. For a table of "
+            "seizures, give the folder that holds it and the recordings."
+        )
     if reference.is_dir():
         files = _list(reference, apart_from=hypothesis)
         reader = _Reader(options, files.signals)
-        _compare_trees(files, _list(hypothesis, apart_from=reference), reader)
+        detections = _list(hypothesis, apart_from=reference)
+        if files.signals and not find_entries(files, reader.sidecars, lambda sentence: None):
+            _compare_corpus(reference, options, detections, reader)
+        else:
+            _compare_trees(files, detections, reader)
     else:
         reader = _Reader(options, [])
         entry = Entry(recording_name(reference), reference, None, reference)
@@ -115,6 +126,16 @@ class _Reader:
         truth = _spans(entry.events or entry.path, reading.events, duration_s)
         found = _spans(hypothesis, detected, duration_s)
         self.comparisons.append(Comparison(subject, stated_s or math.nan, truth, found))
+
+    def compare_recording(self, recording: Recording, hypothesis: Path | None) -> None:
+        detected: Sequence[Event] = ()
+        if hypothesis:
+            content = read_events_file(hypothesis, self._detected_marks, self.sidecars, _say)
+            detected = content.all_events()
+        duration_s = recording.duration_s
+        truth = as_spans(merge_raters(recording, "majority").events, duration_s)
+        found = _spans(hypothesis, detected, duration_s)
+        self.comparisons.append(Comparison(recording.subject, duration_s, truth, found))
 
     def finish(self) -> list[Comparison]:
         if self._problems and not self.comparisons:
@@ -178,6 +199,54 @@ def _compare_trees(reference: Files, hypothesis: Files, reader: _Reader) -> None
     _warn("Recordings with neither file, left out", unscored)
     nameless = [c.subject for c in reader.comparisons if not c.subject.startswith("sub-")]
     _warn("Files without sub-<label>, each counted as a subject", nameless)
+
+
+def _compare_corpus(root: Path, options: ReadOptions, hypothesis: Files, reader: _Reader) -> None:
+    corpus = read_corpus(root, options=options)
+    for sentence in corpus.warnings:
+        _say(sentence)
+    if not any(recording.events for recording in corpus.recordings):
+        raise UserError(
+            f"There is no *_events.tsv under {root}, and no other file there gives a seizure. "
+            "Check the folder."
+        )
+    signals = {
+        recording.name: recording.source.path.absolute()
+        for recording in corpus.recordings
+        if isinstance(recording.source, FileSource)
+    }
+    folders, detections = defaultdict(set), defaultdict(list)
+    for path in signals.values():
+        folders[_key(path.stem)].add(path.parent)
+    for path in hypothesis.named(r".+_events\.tsv"):
+        detections[_key(recording_name(path))].append(path)
+    if not folders.keys() & detections.keys():
+        raise UserError(
+            f"No *_events.tsv under {hypothesis.root} is named after a recording under {root}. "
+            "Give the --out folder of `bundl predict`."
+        )
+
+    missing, unscored = [], []
+    for recording in corpus.recordings:
+        is_part = recording.start_s > 0 or recording.name.endswith("@0")
+        if recording.name not in signals or not recording.is_labelled or is_part:
+            unscored.append(recording.name)
+            continue
+        path = signals[recording.name]
+        partners, namesakes = detections[_key(path.stem)], folders[_key(path.stem)]
+        # `bundl predict` keeps only the folders that tell namesakes apart.
+        relative = path.relative_to(os.path.commonpath(list(namesakes)))
+        if partner := _partner(relative, partners, hypothesis.root, len(namesakes) == 1):
+            partners.remove(partner)
+        else:
+            missing.append(recording.name)
+        reader.compare_recording(recording, partner)
+    if not reader.comparisons:
+        raise UserError(f"No recording under {root} is labelled throughout. See `bundl inspect`.")
+    _warn("Recordings without signals, or not labelled throughout, left out", unscored)
+    _warn("Recordings without a hypothesis file, scored as having no detections", missing)
+    unmatched = [path.name for paths in detections.values() for path in paths]
+    _warn("Hypotheses without a reference, left out", unmatched)
 
 
 def _list(root: Path, apart_from: Path) -> Files:

@@ -163,3 +163,32 @@ def test_a_reference_in_doubt_is_left_out_until_a_pattern_settles_it(
     assert "seizure_pattern" in refusal(reference, hypothesis)
     main(["score", str(reference), str(hypothesis), "--json", "--seizure-pattern", "anfall"])
     assert json.loads(capsys.readouterr().out)["event"]["f1"] == 1
+
+
+def test_a_lab_s_folder_scores_as_the_same_seizures_in_events_files(tmp_path, score, refusal):
+    lab, truth, found = tmp_path / "lab", tmp_path / "truth", tmp_path / "found"
+    # `bundl predict` keeps the folders of namesakes only.
+    files = {
+        "a/x": ("a", [(10, 20)], "a/x", [(12, 25)]),
+        "a/y": ("a", [], "y", [(5, 9)]),
+        "b/x": ("b", [(30, 50)], "b/x", [(30, 35)]),
+    }
+    table = "file,subject,onset,offset\na/x,a,10,20\na/y,a,,\nb/x,b,30,50\n"
+    for number, (name, (subject, seizures, stem, detections)) in enumerate(files.items()):
+        write_edf(lab / "eeg" / f"{name}.edf", duration_s=60)
+        write_events(found / f"{stem}_events.tsv", *detections, duration_s=60)
+        bids_name = f"sub-{subject}_run-{number}_events.tsv"
+        write_events(truth / bids_name, *seizures, duration_s=60)
+        write_events(tmp_path / "renamed" / bids_name, *detections, duration_s=60)
+    assert "no other file there gives a seizure" in refusal(lab, found)
+    (lab / "seizures.csv").write_text(table)
+    scores, warnings = score(lab, found)
+    assert scores == score(truth, tmp_path / "renamed")[0] and "warning" not in warnings
+    assert scores["sample"]["sensitivity"] == pytest.approx((8 / 10 + 5 / 20) / 2)
+    assert "named after a recording" in refusal(lab, truth)
+
+    (lab / "seizures.csv").write_text(
+        "file,subject,onset,offset,reviewed_from,reviewed_to\na/x,a,10,20,0,60\nb/x,b,30,50,0,55\n"
+    )
+    scores, warnings = score(lab, found)
+    assert scores["sample"]["sensitivity"] == 0.8 and "left out (1): eeg/b/x@0" in warnings
