@@ -1,7 +1,8 @@
 """`bundl train`: runs a sweep or the co-pilot experiment, or fits a final model.
 
-    bundl train --config=configs/chbmit.py --config.data.root=DIR --workdir=OUT
+    bundl train --config=configs/folder.py:recommended --config.data.root=DIR --workdir=OUT
 
+That is for your own recordings; a public corpus has a config of its name, as configs/chbmit.py.
 Set any config field with --config.FIELD=VALUE; docs/configuration.md and docs/copilot.md list them.
 --flagfile=FILE reads flags from a file, one a line. The same command resumes an interrupted run.
 """
@@ -76,7 +77,9 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     parser.add_argument(
         "--workdir", help="a folder or gs://BUCKET/FOLDER; default: runs/<config name>"
     )
-    parser.add_argument("--dry_run", action="store_true", help="print the plan and train nothing")
+    parser.add_argument(
+        "--dry_run", "--dry-run", action="store_true", help="print the plan and train nothing"
+    )
     parser.add_argument(
         "--fit",
         nargs="?",
@@ -104,7 +107,9 @@ def _overrides(arguments: list[str]) -> list[tuple[str, str]]:
         if flag.startswith("--noconfig.") and not equals:
             flag, text = flag.replace("no", "", 1), "false"
         elif not flag.startswith("--config."):
-            raise UserError(f"Unknown argument {flag}. Config fields are set as --config.FIELD=...")
+            raise UserError(
+                f"Unknown argument {flag}. See --help; config fields are set as --config.FIELD=..."
+            )
         elif not equals:
             has_value = arguments and not arguments[0].startswith("--")
             text = arguments.pop(0) if has_value else "true"

@@ -114,8 +114,9 @@ def test_a_second_run_on_a_workdir_is_refused(tmp_path, capsys):
     assert [path.name for path in tmp_path.iterdir()] == [".locks"]
 
 
-def test_a_dry_run_prints_the_plan_and_writes_nothing(tmp_path, capsys):
-    main([*TINY_SWEEP, f"--workdir={tmp_path / 'new'}", "--dry_run"])
+@pytest.mark.parametrize("flag", ["--dry_run", "--dry-run"])
+def test_a_dry_run_prints_the_plan_and_writes_nothing(tmp_path, capsys, flag):
+    main([*TINY_SWEEP, f"--workdir={tmp_path / 'new'}", flag])
     plan = capsys.readouterr().out
     for part in ("Cells: 2", "3 folds", "bundl 1 x 3", "lanes: 9", "Devices: 1", "TFLOPs", "Disk"):
         assert part in plan

@@ -87,7 +87,7 @@ DATASETS: dict[str, Dataset] = {
     "folder": Dataset(
         folder.read,
         folder.recognises,
-        "EDF file or seizure table",
+        "signal files or a seizure table",
         "average",
         "",
         free_form=True,

@@ -39,7 +39,10 @@ ALIASES = {
 }
 # Each of these may also stand beside one of the above, and then means something else.
 _OTHER_SPELLINGS = {
-    "file": ("file_path", "filepath", "path", "edf", "edf_file", "record", "recording_id"),
+    "file": (
+        *("file_path", "filepath", "path", "edf", "edf_file", "eeg_file"),
+        *("record", "recording_id"),
+    ),
     "subject": ("participant_id", "participant", "participantid", "subjectid", "patientid", "subj"),
     "rater": ("rater_id", "annotator_id", "scorer", "expert"),
     "onset": ("onset_time", "begin", "time"),
