@@ -176,7 +176,9 @@ def _compare_trees(reference: Files, hypothesis: Files, reader: _Reader) -> None
             f"{everyone[0].name}_events.tsv. Give each hypothesis its reference's name."
         )
 
-    missing, unmatched, quiet, unscored = [], [], [], []
+    missing, unmatched = [], []
+    quiet: list[str] = []
+    unscored: list[str] = []
     for name, entries in truths.items():
         partners = detections.pop(name, [])
         for entry in entries:
