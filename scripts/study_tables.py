@@ -114,7 +114,9 @@ def _uncertainty(part: str, by: str, title: str, metrics: Sequence[str]) -> str:
 
 def _pooled(name: str, part: str, rows: Mapping[str, str], columns: Mapping[str, str]) -> str:
     """From a table of intervals over subjects; `rows` and `columns` give titles for its keys."""
-    table = pd.read_csv(DOCS / "results" / f"{name}.csv").query("part == @part")
+    path = DOCS / "results" / f"{name}.csv"
+    if not path.exists() or (table := pd.read_csv(path).query("part == @part")).empty:
+        return f"Not measured; run scripts/run_study.py {part}.\n"
     found = table.set_index(["cell", "metric"])[["mean", "low", "high"]]
 
     def entry(cell: str, metric: str) -> str:
