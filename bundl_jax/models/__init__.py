@@ -60,7 +60,7 @@ def register_model(name: str, cls: type[nn.Module] | nn.Module) -> None:
     detector = detector_class(cls)
     try:
         window_s, sfreq = detector.published_window
-        check_network(detector, ELECTRODES, window_s * sfreq)
+        check_network(detector, ELECTRODES, window_s * sfreq)  # type: ignore[arg-type]
     except NetworkError as error:
         # It may be made for other channels or windows. `Architecture` checks it on the real ones.
         if not isinstance(error.__cause__, TypeError | ValueError | AssertionError | LookupError):
@@ -113,7 +113,7 @@ class Architecture:
                 "Change preprocessing.window_s or preprocessing.sfreq."
             )
         if self.name not in _BUILT_IN:
-            check_network(model, self.channels, self.window_samples)
+            check_network(model, self.channels, self.window_samples)  # type: ignore[arg-type]
 
     # With the class, or what was compiled for a name would outlive its next registration.
     def __eq__(self, other: object) -> bool:

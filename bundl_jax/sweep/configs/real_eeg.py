@@ -73,6 +73,7 @@ def _network(name: str, config: ConfigDict) -> None:
 def _network_with_bundl(name: str, config: ConfigDict) -> None:
     _network(name, config)
     _after_pretraining(config)
+    config.train.min_epoch_steps = 60
     config.grid.method = ("cel", "bundl")
 
 
