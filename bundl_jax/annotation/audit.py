@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import expit
 
+from bundl_jax.annotation.audit_ends import Moves, likely_moves, lone_moves, seconded
 from bundl_jax.annotation.audit_existence import (
     blindness,
     is_seen,
@@ -125,10 +126,18 @@ def audit(
         for mark, second in zip(own, seconds, strict=True)
     ]
     seen = np.array([is_seen(p, mark.first, mark.stop) for p, mark, *_ in marks], bool)
-    blind = blindness([p.subject for p, *_ in marks], seen)
+    subjects = [p.subject for p, *_ in marks]
+    verdicts = zip(
+        seen,
+        blindness(subjects, seen),
+        lone_moves(subjects, [mark for _, mark, *_ in marks], step_s),
+        strict=True,
+    )
 
     doubts, abstentions = [], []
-    for (p, mark, second, stands_out), was_seen, chance in zip(marks, seen, blind, strict=True):
+    for (p, mark, second, stands_out), (was_seen, chance, lone) in zip(
+        marks, verdicts, strict=True
+    ):
         given, spurious = _given_event(p, mark), spurious_probability(chance)
         if not was_seen and spurious >= 0.5:
             doubts.append(Doubt(p.name, "not_a_seizure", given.duration_s, spurious, given, None))
@@ -138,12 +147,12 @@ def audit(
             abstentions.append(Abstention(p.name, given, note))
         if not stands_out:
             continue
-        own = list(_moved_ends(p, given, mark, correction.prior, min_shift_s))
-        if was_seen and not own:
+        moves = _likely_moves(p, given, mark, correction.prior, min_shift_s)
+        if was_seen:
             # A subject with little EEG has weak spectral evidence, which can still bear one out.
-            own = list(_moved_ends(p, given, second, by_network.prior, min_shift_s))
-            own = own if all(_shows(doubt, mark, step_s) for doubt in own) else []
-        doubts += own
+            others = _likely_moves(p, given, second, by_network.prior, min_shift_s)
+            moves = seconded(others, mark, step_s) | moves | lone
+        doubts += _moved_ends(p, given, moves, min_shift_s)
     abstentions += [one for p in predictions for one in _too_brief(p)]
 
     moved = [(doubt.recording, doubt.proposed) for doubt in doubts if doubt.proposed]
@@ -196,33 +205,27 @@ def _too_brief(prediction: RecordingPrediction) -> Iterator[Abstention]:
             yield Abstention(prediction.name, event, "it fills less than half of any window")
 
 
-def _moved_ends(
+def _likely_moves(
     prediction: RecordingPrediction, given: Event, mark: Mark, prior: ErrorPrior, min_shift_s: float
+) -> Moves:
+    late_s = np.array([[given.onset_s], [given.offset_s]]) - _edges_s(prediction)[mark.edges]
+    # A window's edge can lie half a step from a mark that is right.
+    return likely_moves(mark, prior, late_s, max(min_shift_s, prediction.step_s))
+
+
+def _moved_ends(
+    prediction: RecordingPrediction, given: Event, moves: Moves, min_shift_s: float
 ) -> Iterator[Doubt]:
-    ends = mark.ends(prior)
-    times_s, ends_s, shifted = _edges_s(prediction)[ends.edges], [given.onset_s, given.offset_s], []
-    for index, end in enumerate(("onset", "offset")):
-        marked_s = ends_s[index]
-        for side, sign in (("late", 1), ("early", -1)):
-            # A window's edge can lie half a step from a mark that is right.
-            is_beyond = sign * (marked_s - times_s) >= max(min_shift_s, prediction.step_s)
-            weights = ends.probability[index] * is_beyond
-            if weights.sum() > 0.5:
-                # Among edges about as likely, the one at which the EEG changes.
-                preferred = weights * (1 + (ends.edges == mark.shown[index]))
-                ends_s[index] = float(times_s[preferred.argmax()])
-                probability = min(1.0, float(weights.sum()))
-                shifted.append((f"{end}_{side}", abs(marked_s - ends_s[index]), probability))
+    edges_s, ends_s, shifted = _edges_s(prediction), [given.onset_s, given.offset_s], []
+    for end, (edge, probability) in sorted(moves.items()):
+        late_s = ends_s[end] - float(edges_s[edge])
+        if abs(late_s) >= min_shift_s:
+            ends_s[end] = float(edges_s[edge])
+            problem = f"{('onset', 'offset')[end]}_{'late' if late_s > 0 else 'early'}"
+            shifted.append((problem, abs(late_s), probability))
     proposed = Event(ends_s[0], ends_s[1], given.confidence)
     if proposed.duration_s > 0:
         yield from (Doubt(prediction.name, *shift, given, proposed) for shift in shifted)
-
-
-def _shows(doubt: Doubt, mark: Mark, step_s: float) -> bool:
-    """Whether the evidence alone would move that end the same way, and at least half as far."""
-    end, side = doubt.problem.split("_")
-    late_s = step_s * (np.array([mark.first, mark.stop]) - mark.shown)[int(end == "offset")]
-    return bool((late_s if side == "late" else -late_s) >= doubt.seconds / 2)
 
 
 def _resolved(events: Sequence[Event], doubts: Sequence[Doubt]) -> tuple[Event, ...]:

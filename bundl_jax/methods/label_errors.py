@@ -97,7 +97,7 @@ def describe_errors(summary: Mapping[str, Any]) -> str:
         elif size_s >= _LEAST_SHIFT_S:
             parts.append(f"{end}s are off by about {size_s:.0f} s, in either direction")
         else:
-            parts.append(f"{end}s are right to within a second")
+            parts.append(f"{end}s are on average right to within a second")
     if np.isfinite(share := summary["unsupported_share"]):
         parts.append(f"no seizure shows in {share:.0%} of the marks")
     return f"{'; '.join(parts).capitalize()}."

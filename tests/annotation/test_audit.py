@@ -1,6 +1,7 @@
 """The audit on predictions whose errors are planted by hand."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bundl_jax.annotation.audit import audit
+from bundl_jax.annotation.audit_ends import lone_moves
 from bundl_jax.data.recording import Event
 from tests.support.predictions import make_prediction, pulses
 
@@ -126,3 +128,14 @@ def test_moving_one_end_keeps_the_confidence_of_the_rest():
     found = audit([seeing((100, 200), given=[(70, 180, 1.0), (180, 200, 0.5)])])
     assert [doubt.problem for doubt in found.doubts] == ["onset_early"]
     assert found.proposed["recording"] == (Event(100, 180, 1.0), Event(180, 200, 0.5))
+
+
+def test_a_mistyped_onset_is_found_unless_that_subject_s_other_onsets_are_faint_too():
+    subjects = list(np.repeat(list("ABCDEFGHIJ"), 5))
+    # All of A's seizures show 30 s after their marked onset, and the first of B's.
+    shown = [np.array([130 if index <= 5 else 100, 200]) for index in range(50)]
+    marks = [SimpleNamespace(first=100, stop=200, shown=own) for own in shown]
+    moves = lone_moves(subjects, marks, step_s=1.0)
+    faint = 2 * (5.1 / 50) / 6
+    assert moves.pop(5) == {0: (130, pytest.approx(0.05 / (0.05 + 0.95 * faint)))}
+    assert not any(moves)

@@ -144,7 +144,8 @@ def test_planted_errors_are_corrected_counted_and_described():
 def test_errors_without_a_direction_or_without_marks_are_described_as_such():
     even = {"onset_shift_s": 2, "onset_error_s": 9, "offset_shift_s": 0.2, "offset_error_s": 0.4}
     assert describe_errors(even | {"unsupported_share": np.nan}) == (
-        "Onsets are off by about 9 s, in either direction; offsets are right to within a second."
+        "Onsets are off by about 9 s, in either direction; "
+        "offsets are on average right to within a second."
     )
     nothing = infer(np.zeros(200), np.ones(200), np.ones(200, bool), vague_prior())
     assert describe_errors(summarize_errors(tally(nothing), 1.0)) == (
