@@ -70,6 +70,14 @@ def _network(name: str, config: ConfigDict) -> None:
         config.evaluation.samples = 1
 
 
+def _cnn_as_published(config: ConfigDict) -> None:
+    """The CNN does better on whole recordings without those aids."""
+    config.update(corpora.chbmit("quick"))
+    config.cv.folds = 4
+    config.train.update(pretrain_epochs=20, epochs=8)
+    config.grid.model, config.grid.method = ("cnn",), ("cel",)
+
+
 def _network_with_bundl(name: str, config: ConfigDict) -> None:
     _network(name, config)
     _after_pretraining(config)
@@ -91,6 +99,7 @@ PARTS: dict[str, Callable[[ConfigDict], None]] = {
     "scratch": _scratch,
     **{name: partial(_network, name) for name in _NETWORKS},
     **{f"{name}_bundl": partial(_network_with_bundl, name) for name in ("deepsoz", "cnn")},
+    "cnn_as_published": _cnn_as_published,
     "clinical": _clinical,
 }
 

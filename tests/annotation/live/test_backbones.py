@@ -74,7 +74,7 @@ def test_scalp_eeg_is_guided_by_the_network_that_recommended_starts_from(
     _, _, _, config, *flags, _ = shlex.split(new("export", "--out", tmp_path / "l.csv").out)
     assert config == "--config=configs/folder.py:recommended"
     fields = [flag.removeprefix("--config.").split("=", 1) for flag in flags]
-    (cell,) = expand(load_fields("configs/folder.py:recommended", fields))
+    cell, _ = expand(load_fields("configs/folder.py:recommended", fields))
     assert (cell.settings.train.start_from, cell.settings.cv.folds) == ("simulator", 3)
     assert [one.folder.name for one in asked] == [SimulatorStart(cell, Workdir("w")).folder.name]
 

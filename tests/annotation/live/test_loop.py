@@ -172,7 +172,7 @@ def test_the_printed_command_trains_on_the_export(
     run.main([*arguments, *(f"--config.{field}" for field in smaller)])
     assert f"folder: {12 * 50} windows" in annotate.capsys.readouterr().err
     (results,) = map(pd.read_csv, tmp_path.glob("runs/*/results.csv"))
-    assert list(results["status"]) == ["ok"] * 4 and results["auroc"].notna().all()
+    assert list(results["status"]) == ["ok"] * 8 and results["auroc"].notna().all()
 
 
 def test_an_export_replaces_nothing_but_an_export(annotate, tmp_path, no_training):
