@@ -12,6 +12,7 @@ from bundl_jax.inference import load_model
 ISOLATED = ("unshare", "--map-root-user", "--net")
 
 
+@pytest.mark.slow
 def test_a_sweep_in_a_bucket_is_killed_and_resumed(tmp_path, tiny_model):
     if not importlib.util.find_spec("gcp_storage_emulator"):
         pytest.skip("Needs gcp-storage-emulator, of requirements-dev.txt.")

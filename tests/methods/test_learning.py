@@ -96,11 +96,11 @@ def test_self_adapt_replaces_wrong_labels_by_the_consensus(tmp_path, problem):
     latest = {}
     lane = make_lane(tmp_path, problem, stage=SelfAdapt(), epochs=30)
     train(lane, on_epoch=lambda progress: latest.update(progress.state["method"]))
-    labelling, tested = problem[1], slice(-300, None)
+    labelling, held_out = problem[1], slice(-600, None)
     right = (latest["targets"] > 0.5) == labelling.clean
     assert (labelling.given == labelling.clean).mean() < 0.8
-    assert right[: tested.start].mean() > 0.99
-    np.testing.assert_array_equal(latest["targets"][tested], labelling.given[tested])
+    assert right[: held_out.start].mean() > 0.99
+    np.testing.assert_array_equal(latest["targets"][held_out], labelling.given[held_out])
 
 
 def test_nal_recovers_a_planted_transition_matrix(tmp_path, problem):

@@ -51,7 +51,7 @@ def run_quickly(config, root, *settings):
 def test_six_ways_of_predicting_come_from_two_trainings(config):
     cells = expand(load_fields(f"configs/{config}.py"))
     assert (len(cells), len({cell.training_id for cell in cells})) == (6, 2)
-    averaged = [cell for cell in cells if cell.settings["evaluation.average_samples"]]
+    averaged = [cell for cell in cells if cell.settings.evaluation.average_samples]
     assert [cell.architecture.dropout for cell in averaged] == [0.1, 0.1]
 
 

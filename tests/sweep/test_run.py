@@ -218,6 +218,7 @@ def test_a_fold_with_one_class_has_empty_metrics_and_a_warning(tmp_path, capsys,
     assert "one class" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_deepsoz_detects_real_seizures_of_people_it_has_not_seen(tmp_path, shared_data):
     root = f"--config.data.root={shared_data / 'chbmit-mini'}"
     results = run(tmp_path, root, base=["--config=configs/chbmit.py:quick"])

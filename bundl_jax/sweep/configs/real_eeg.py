@@ -71,15 +71,20 @@ def _network(name: str, config: ConfigDict) -> None:
 
 
 def _cnn_as_published(config: ConfigDict) -> None:
-    """The CNN does better on whole recordings without those aids."""
+    """On whole recordings and without those aids, which do not suit it."""
     config.update(corpora.chbmit("quick"))
     config.cv.folds = 4
     config.train.update(pretrain_epochs=20, epochs=8)
     config.grid.model, config.grid.method = ("cnn",), ("cel",)
 
 
-def _network_with_bundl(name: str, config: ConfigDict) -> None:
-    _network(name, config)
+def _cnn_with_bundl(config: ConfigDict) -> None:
+    _cnn_as_published(config)
+    config.grid.method, config.grid.noise = ("cel", "bundl"), ("over_0.3",)
+
+
+def _deepsoz_with_bundl(config: ConfigDict) -> None:
+    _network("deepsoz", config)
     _after_pretraining(config)
     config.train.min_epoch_steps = 60
     config.grid.method = ("cel", "bundl")
@@ -98,7 +103,8 @@ PARTS: dict[str, Callable[[ConfigDict], None]] = {
     "papers": _papers,
     "scratch": _scratch,
     **{name: partial(_network, name) for name in _NETWORKS},
-    **{f"{name}_bundl": partial(_network_with_bundl, name) for name in ("deepsoz", "cnn")},
+    "deepsoz_bundl": _deepsoz_with_bundl,
+    "cnn_bundl": _cnn_with_bundl,
     "cnn_as_published": _cnn_as_published,
     "clinical": _clinical,
 }

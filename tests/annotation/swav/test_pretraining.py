@@ -172,6 +172,7 @@ def test_a_loss_that_is_not_finite_stops_the_run(store, tmp_path, monkeypatch):
     assert not (tmp_path / "backbone").exists()
 
 
+@pytest.mark.slow
 def test_resnet50_takes_a_step(store):
     # All views of one size, since each size compiles the network once more.
     settings = SwavSettings(batch_size=2, large_crop_side=1 / 8, small_crops=0)
