@@ -1,4 +1,7 @@
-"""The tables of the study of real EEG, from the CSV files that run_real_eeg_study.py gathers."""
+"""The tables of the study of real EEG, from the CSV files that run_real_eeg_study.py gathers.
+
+A network that has not been measured has no row.
+"""
 
 from collections.abc import Callable
 
@@ -57,6 +60,7 @@ def _detectors() -> str:
         "`:recommended`, first repeat": first_repeat,
         "`spectral` from scratch": cell("scratch", train_augmentation=1).loc[[0]],
         **{f"`{n}`": cell(n) for n in ("deepsoz", "cnn", "tgcn", "hvit", "attention_cnn")},
+        "`cnn`, trained as published": cell("cnn_as_published"),
     }
     body = [
         [
@@ -68,6 +72,7 @@ def _detectors() -> str:
             _mean(folds, "window_error"),
         ]
         for title, folds in rows.items()
+        if len(folds)
     ]
     titles = ["AUROC", "Minus band power's", "Minus `:recommended`'s", "Window error, %"]
     return markdown(["Detector", "Folds", *titles], body)
@@ -139,6 +144,7 @@ def _calibration() -> str:
             ),
         ]
         for title, f in cells.items()
+        if len(f)
     ]
     change = "Change by averaging"
     return markdown(["Network", "ECE", change, "Overconfidence", change], rows)
