@@ -2,7 +2,7 @@
 
     python -m experiments.run --config=configs/clinical.py:quick
 
-With or without `:quick`, it trains by the recipe that the corpora have as `:recommended`.
+It trains by the recipe that the corpora have as `:recommended`. `:quick` is `make demo`.
 """
 
 from bundl_jax.sweep.configs import CONFIGS

@@ -2,7 +2,7 @@
 
     python -m experiments.run --config=configs/simulated.py
 
-The full protocol is for accelerators; `--dry_run` prints its cost. `:quick` is `make demo`.
+The full protocol is for accelerators; `--dry_run` prints its cost.
 """
 
 from bundl_jax.sweep.configs import CONFIGS

@@ -1,4 +1,4 @@
-"""The study behind docs/results.md: the paper's simulated experiments, sized for two CPU cores.
+"""The paper's simulated experiments, as docs/results.md sums them up, sized for two CPU cores.
 
     python scripts/run_study.py                                   # every part
     python -m experiments.run --config=configs/study.py:main      # one part

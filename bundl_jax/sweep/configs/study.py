@@ -1,4 +1,4 @@
-"""The parts of the study behind docs/results.md, sized for two CPU cores."""
+"""The parts of the study on the paper's simulator, sized for two CPU cores."""
 
 from collections.abc import Callable
 
