@@ -199,7 +199,8 @@ def _transfer() -> str:
         "worst_auroc": ("Worst model", auroc),
         "auroc_in_30_s": ("In clips of 30 s", auroc),
         "auroc_in_10_s": ("Of 10 s", auroc),
-        "worst_false_alarms_per_h": ("False alarms an hour, worst model", Quantity("", 2)),
+        "false_alarms_per_h": ("False alarms an hour", Quantity("", 1)),
+        "worst_false_alarms_per_h": ("Most", Quantity("", 1)),
     }
     cells = {f"`{m}`": f"spectral-{m}-over_0.3" for m in ("cel", "bundl", "boundary")}
     rows = [
