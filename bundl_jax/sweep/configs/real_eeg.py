@@ -71,7 +71,7 @@ def _network(name: str, config: ConfigDict) -> None:
 
 
 def _cnn_as_published(config: ConfigDict) -> None:
-    """On whole recordings and without those aids, which do not suit it."""
+    """On whole recordings and without those aids, which may not suit it."""
     config.update(corpora.chbmit("quick"))
     config.cv.folds = 4
     config.train.update(pretrain_epochs=20, epochs=8)
