@@ -91,8 +91,13 @@ def test_constants_keep_their_values(surveys):
     # Its values are help texts.
     pairs = [(n, *map(list, both)) if n.endswith(".COMMANDS") else (n, *both) for n, *both in pairs]
     faults = (fault for name, old, new in pairs for fault in changes(old, new, name))
-    # Its limits cut the report's intervals to 0.1 and 0.8, which only one rule keeps to.
-    assert_none(fault for fault in faults if ".QUANTITIES.threshold was" not in fault)
+    corrected = (
+        # Its limits cut the report's intervals to 0.1 and 0.8, which only one rule keeps to.
+        ".QUANTITIES.threshold was",
+        # Part of an error message, which named EDF as the only format.
+        ".DATASETS.folder.layout was",
+    )
+    assert_none(fault for fault in faults if not any(known in fault for known in corrected))
 
 
 def test_commands_keep_their_flags(surveys):
