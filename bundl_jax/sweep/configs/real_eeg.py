@@ -51,6 +51,7 @@ def _from_scratch(config: ConfigDict) -> None:
 
 def _scratch(config: ConfigDict) -> None:
     _from_scratch(config)
+    config.grid.method = ("cel",)
     config.grid.train.augmentation = (1.0, 0.0)
 
 
